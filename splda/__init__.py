@@ -1,0 +1,1 @@
+"""Adapt a PLDA back end to a new domain without labels."""

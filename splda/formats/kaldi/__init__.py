@@ -1,0 +1,1 @@
+"""Kaldi's formats: tables, lists, trials, vectors, matrices and `Plda`."""

@@ -1,0 +1,1 @@
+"""Models and inference. Arrays in, arrays out: nothing here knows of files."""

@@ -1,0 +1,1 @@
+"""What the steps do: join the formats to the maths."""
