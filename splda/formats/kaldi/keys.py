@@ -1,0 +1,65 @@
+"""What a key is: up to `MAX_KEY_BYTES` of UTF-8 with no ASCII space or control character."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from splda.errors import SpldaError
+from splda.formats.kaldi.cursor import Cursor, FormatError
+
+MAX_KEY_BYTES = 1024
+KEY_PATTERN = rb"[^\0- ]{1,%d}" % MAX_KEY_BYTES
+
+_KEY = re.compile(KEY_PATTERN)
+_BYTE_ORDER_MARK = "\ufeff".encode()
+_KEYS_SHOWN = 5
+
+
+def parse_key(cursor: Cursor) -> str:
+    """Parse the key of an ark's entry, and the one space or tab after it."""
+    cursor.accept(_BYTE_ORDER_MARK)  # Text arks joined with `cat` keep their marks.
+    ahead = cursor.peek(MAX_KEY_BYTES + 1)
+    match = _KEY.match(ahead)
+    if match and match.end() == len(ahead):
+        raise FormatError("truncated in the middle of a key")
+    if not match or ahead[match.end()] not in b" \t":
+        raise FormatError(
+            f"expected a key of at most {MAX_KEY_BYTES:,} bytes and a space, "
+            f"but found {repr(ahead[:20])[1:]}"
+        )
+    cursor.skip(match.end() + 1)
+    return decode_keys([match[0]])[0]
+
+
+def decode_keys(keys: Sequence[bytes]) -> list[str]:
+    try:
+        return b"\n".join(keys).decode().split("\n") if keys else []
+    except UnicodeDecodeError as error:
+        key = keys[error.object.count(b"\n", 0, error.start)]
+        raise FormatError(f"the key {repr(key[:40])[1:]} is not UTF-8") from None
+
+
+def encode_keys(keys: Iterable[str], name: str) -> list[bytes]:
+    """Encode keys for the output `name`, refusing any that would not read back."""
+    encoded = [key.encode() for key in keys]
+    for key in encoded:
+        if not _KEY.fullmatch(key):
+            raise SpldaError(
+                f"cannot write {name}: {key.decode()[:40]!r} is not a key, which has 1 to "
+                f"{MAX_KEY_BYTES:,} bytes and no white space"
+            )
+    return encoded
+
+
+def first_duplicate(keys: Sequence[str]) -> tuple[int, int] | None:
+    """The two positions of the first key that comes again."""
+    if len(set(keys)) < len(keys):
+        first_seen: dict[str, int] = {}
+        for position, key in enumerate(keys):
+            if first_seen.setdefault(key, position) != position:
+                return first_seen[key], position
+    return None
+
+
+def first_few(keys: Sequence[str]) -> str:
+    """Keys for a message."""
+    return ", ".join(keys[:_KEYS_SHOWN]) + (", ..." if len(keys) > _KEYS_SHOWN else "")

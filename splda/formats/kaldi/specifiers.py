@@ -1,0 +1,82 @@
+"""Parse the names of tables: rspecifiers such as `scp,p:x.scp`, wspecifiers such as `ark,t:-`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from splda.errors import SpldaError
+from splda.formats.streams import Filename, is_specifier
+
+# Most options are hints for Kaldi's random access, which a reader of whole tables does not need.
+_READ_OPTIONS = ("b", "t", "o", "no", "p", "np", "s", "ns", "cs", "ncs", "bg")
+_WRITE_OPTIONS = ("b", "t", "f", "nf", "p")
+
+
+@dataclass(frozen=True)
+class ReadSpecifier:
+    rxfilename: Filename
+    is_scp: bool
+    permissive: bool = False
+
+
+@dataclass(frozen=True)
+class WriteSpecifier:
+    ark: Filename
+    scp: str | None = None
+    binary: bool = True
+
+
+def parse_rspecifier(rspecifier: Filename) -> ReadSpecifier:
+    """Parse `ark:` or `scp:` with its options. A `Path` is told by its suffix."""
+    if isinstance(rspecifier, Path):
+        suffix = _suffix(rspecifier)
+        if suffix not in (".ark", ".scp"):
+            raise SpldaError(f"{rspecifier}: a table's name ends in .ark, .scp, .ark.gz or .scp.gz")
+        return ReadSpecifier(rspecifier, is_scp=suffix == ".scp")
+    kinds, options, rxfilename = _split(rspecifier, _READ_OPTIONS)
+    if len(kinds) != 1:
+        raise SpldaError(f"'{rspecifier}': a table is read from either ark: or scp:")
+    return ReadSpecifier(rxfilename, kinds == ["scp"], _last_of(options, "p", "np") == "p")
+
+
+def parse_wspecifier(wspecifier: Filename) -> WriteSpecifier:
+    """Parse `ark:` or `ark,scp:` with its options. A `Path` is a binary ark."""
+    if isinstance(wspecifier, Path):
+        return WriteSpecifier(wspecifier)
+    kinds, options, targets = _split(wspecifier, _WRITE_OPTIONS)
+    binary = _last_of(options, "b", "t") != "t"
+    if kinds == ["ark"]:
+        return WriteSpecifier(targets, binary=binary)
+    ark, _, scp = targets.partition(",")
+    if kinds != ["ark", "scp"] or not scp:
+        raise SpldaError(f"'{wspecifier}': a table is written to ark:FILE or ark,scp:FILE,FILE")
+    if ark == "-" or ark.lstrip().startswith("|") or ark.endswith(".gz"):
+        raise SpldaError(f"'{wspecifier}': an scp can point only into a plain, unzipped ark file")
+    if ark == scp:
+        raise SpldaError(f"'{wspecifier}': the ark and the scp need different names")
+    return WriteSpecifier(ark, scp, binary)
+
+
+def _split(specifier: str, known: tuple[str, ...]) -> tuple[list[str], list[str], str]:
+    prefix, colon, filename = specifier.partition(":")
+    words = [word.strip() for word in prefix.split(",")]
+    kinds = [word for word in words if word in ("ark", "scp")]
+    if not (colon and kinds):
+        kind = "scp" if _suffix(Path(specifier)) == ".scp" else "ark"
+        raise SpldaError(f"'{specifier}' does not say what table it is: write '{kind}:{specifier}'")
+    options = [word for word in words if word not in kinds]
+    for option in options:
+        if option not in known:
+            raise SpldaError(
+                f"'{specifier}': unknown option '{option}'; the options are {', '.join(known)}"
+            )
+    if is_specifier(filename):
+        raise SpldaError(f"'{specifier}' has two prefixes: write '{filename}'")
+    return kinds, options, filename
+
+
+def _last_of(options: list[str], *rivals: str) -> str | None:
+    return next((option for option in reversed(options) if option in rivals), None)
+
+
+def _suffix(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).suffix

@@ -1,0 +1,131 @@
+"""Tables of vectors: arks and scps, binary and text, float and double."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from splda.errors import SpldaError
+from splda.formats.kaldi.ark import read_ark
+from splda.formats.kaldi.arrays import format_text, vector_header
+from splda.formats.kaldi.keys import encode_keys, first_duplicate, first_few
+from splda.formats.kaldi.scp import read_scp
+from splda.formats.kaldi.script import read_script
+from splda.formats.kaldi.specifiers import parse_rspecifier, parse_wspecifier
+from splda.formats.streams import (
+    BLOCK_SIZE,
+    Filename,
+    input_name,
+    open_output,
+    output_name,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class VectorTable:
+    """Distinct keys and their finite vectors, (N, d), in file order. `name` is for messages."""
+
+    keys: list[str]
+    vectors: np.ndarray
+    name: str
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def rows(self, keys: Iterable[str], wanted_by: str) -> np.ndarray:
+        """The row of each key. `wanted_by` names the file that asks, should a key be missing."""
+        keys = list(keys)
+        try:
+            return np.fromiter(map(self._row_of.__getitem__, keys), np.intp, len(keys))
+        except KeyError:
+            missing = [key for key in dict.fromkeys(keys) if key not in self._row_of]
+            count = "1 key has" if len(missing) == 1 else f"{len(missing)} keys have"
+            raise SpldaError(
+                f"{wanted_by}: {count} no vector in {self.name}: {first_few(missing)}"
+            ) from None
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {key: row for row, key in enumerate(self.keys)}
+
+
+def read_vectors(rspecifier: Filename) -> VectorTable:
+    """Read a whole table: float32 if every entry is `FV`, and float64 otherwise."""
+    specifier = parse_rspecifier(rspecifier)
+    name = input_name(specifier.rxfilename)
+    line_numbers = None
+    try:
+        if specifier.is_scp:
+            script = read_script(specifier.rxfilename)
+            keys, vectors = read_scp(script, specifier.permissive)
+            if len(keys) == len(script.keys):
+                line_numbers = script.line_numbers
+        else:
+            keys, vectors = read_ark(specifier.rxfilename, specifier.permissive)
+    except MemoryError:
+        raise SpldaError(f"{name}: the table does not fit in memory") from None
+    _check_table(keys, vectors, name, line_numbers)
+    return VectorTable(keys, vectors, name)
+
+
+def read_vector_file(path: Filename) -> VectorTable:
+    """Read a file whose name ends in .ark, .scp, .ark.gz or .scp.gz."""
+    return read_vectors(Path(path))
+
+
+def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray) -> None:
+    """Write float32 vectors as `FV` and all others as `DV`, or text that reads back exactly."""
+    specifier = parse_wspecifier(wspecifier)
+    name = output_name(specifier.ark)
+    vectors = np.asarray(vectors)
+    if vectors.ndim != 2 or len(vectors) != len(keys) or vectors.shape[1] == 0:
+        raise ValueError(f"{len(keys)} keys do not fit vectors of shape {vectors.shape}")
+    vectors = vectors.astype("<f4" if vectors.dtype == np.float32 else "<f8", copy=False)
+    _check_table(keys, vectors, f"cannot write {name}")
+    encoded = encode_keys(keys, name)
+    if specifier.scp is None:
+        with open_output(specifier.ark) as ark:
+            _write_ark(ark, encoded, vectors, specifier.binary)
+        return
+    # The scp is finished last, so it never points into an ark that is not there yet.
+    with open_output(specifier.scp) as scp:
+        with open_output(specifier.ark) as ark:
+            offsets = _write_ark(ark, encoded, vectors, specifier.binary)
+        for key, offset in zip(keys, offsets, strict=True):
+            scp.write(f"{key} {specifier.ark}:{offset}\n".encode())
+
+
+def _write_ark(stream: BinaryIO, keys: list[bytes], vectors: np.ndarray, binary: bool) -> list[int]:
+    """Write the entries, and give the offset of each vector."""
+    header = vector_header(vectors.dtype, vectors.shape[1])
+    offsets = []
+    position = 0
+    for key, vector in zip(keys, vectors, strict=True):
+        entry = key + b" " + (header + vector.tobytes() if binary else format_text(vector))
+        stream.write(entry)
+        offsets.append(position + len(key) + 1)
+        position += len(entry)
+    return offsets
+
+
+def _check_table(
+    keys: Sequence[str], vectors: np.ndarray, name: str, line_numbers: np.ndarray | None = None
+) -> None:
+    if len(keys) == 0:
+        raise SpldaError(f"{name}: the table is empty")
+    if duplicate := first_duplicate(keys):
+        first, again = duplicate
+        if line_numbers is None:
+            places = f"entries {first + 1} and {again + 1}"
+        else:
+            places = f"lines {line_numbers[first]} and {line_numbers[again]}"
+        raise SpldaError(f"{name}: duplicate key {keys[first]}, at {places}")
+    step = max(1, BLOCK_SIZE // vectors[0].nbytes)
+    for start in range(0, len(vectors), step):
+        finite = np.isfinite(vectors[start : start + step])
+        if not finite.all():
+            key = keys[start + int(finite.all(axis=1).argmin())]
+            raise SpldaError(f"{name}, key {key}: the vector holds NaN or infinity")

@@ -1,0 +1,137 @@
+"""The one place that decodes text. Whatever saved a file, readers see UTF-8 with LF line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from splda.errors import SpldaError
+from splda.formats.streams import Filename, input_name, open_blocks
+
+MAX_LINE_BYTES = 1 << 28
+
+_SAMPLE_BYTES = 4096
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_KALDI_BINARY = re.compile(rb"(?:[^\0]* )?\0B(?:[^\0]|\Z)")
+_GZIP_MAGIC = b"\x1f\x8b"
+
+
+class Lines(NamedTuple):
+    """Whole lines of valid UTF-8 with no NUL, each ended by LF, and the number of the first."""
+
+    data: bytes
+    first_number: int
+
+
+def read_text(rxfilename: Filename) -> str:
+    """Read UTF-8, UTF-16 or UTF-32, marked or not. Every line end becomes LF."""
+    with open_blocks(rxfilename) as blocks:
+        return decode_text(blocks, input_name(rxfilename))
+
+
+def decode_text(blocks: Iterator[bytes], name: str) -> str:
+    """Decode as `read_text` does, for a caller that had to look at the bytes first."""
+    return "".join(data.decode() for data, _ in _clean_pieces(blocks, name))
+
+
+@contextmanager
+def open_lines(rxfilename: Filename) -> Iterator[Iterator[Lines]]:
+    """Read as `read_text` does, a block at a time, for files too large to hold as text."""
+    with open_blocks(rxfilename) as blocks:
+        yield (
+            Lines(data if data.endswith(b"\n") else data + b"\n", number)
+            for data, number in _clean_pieces(blocks, input_name(rxfilename))
+        )
+
+
+def to_utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Recode UTF-16 and UTF-32 and drop a byte-order mark. Other bytes pass unchanged."""
+    head = next(blocks, b"")
+    if head.startswith(_GZIP_MAGIC):
+        raise SpldaError(f"{name} is gzipped: end its name in .gz, or read 'gunzip -c FILE |'")
+    encoding = _detect_encoding(head[:_SAMPLE_BYTES])
+    unmarked = chain([head.removeprefix("\ufeff".encode(encoding))], blocks)
+    return unmarked if encoding == "utf-8" else _recode(unmarked, encoding, name)
+
+
+def _detect_encoding(sample: bytes) -> str:
+    for encoding in _MARKED_ENCODINGS:
+        if sample.startswith("\ufeff".encode(encoding)):
+            return encoding
+    if b"\0" not in sample or _KALDI_BINARY.match(sample):
+        return "utf-8"
+    # With no mark, the zero bytes of ASCII characters show the width and the byte order.
+    zeros = [sample[lane::4].count(0) for lane in range(4)]
+    units = len(sample) // 4
+    if zeros[3] == units and 2 * zeros[2] > units:
+        return "utf-32-le"
+    if zeros[0] == units and 2 * zeros[1] > units:
+        return "utf-32-be"
+    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    if max(even, odd) > max(2 * min(even, odd), units / 5):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _recode(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    try:
+        for block in blocks:
+            text = decoder.decode(block)
+            line += text.count("\n")
+            yield text.encode()
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        line += error.object[: error.start].decode(encoding).count("\n")
+        raise SpldaError(
+            f"{name}, line {line}: not valid {encoding.upper()} ({error.reason})"
+        ) from None
+
+
+def _clean_pieces(blocks: Iterator[bytes], name: str) -> Iterator[tuple[bytes, int]]:
+    """Give runs of checked lines, each with the number of its first line."""
+    number = 1
+    for data in _cut_at_line_ends(to_utf8(blocks, name), name):
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\0" in data:
+            line = number + data.count(b"\n", 0, data.index(b"\0"))
+            raise SpldaError(f"{name}, line {line}: binary data where text belongs")
+        if not data.isascii():
+            _check_utf8(data, number, name)
+            # Files joined with `cat` keep their marks.
+            data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        yield data, number
+        number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def _cut_at_line_ends(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    pending = bytearray()
+    for block in blocks:
+        # A CR at the very end may be half of a CRLF.
+        end = 1 + (block.rfind(b"\n") if b"\n" in block else block.rfind(b"\r", 0, -1))
+        if end:
+            yield b"".join((pending, memoryview(block)[:end]))
+            pending.clear()
+        pending += block[end:]
+        if len(pending) > MAX_LINE_BYTES:
+            raise SpldaError(f"{name} has a line of more than {MAX_LINE_BYTES:,} bytes")
+    if pending:
+        yield bytes(pending)
+
+
+def _check_utf8(data: bytes, first_number: int, name: str) -> None:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        line = first_number + data.count(b"\n", 0, error.start)
+        raise SpldaError(
+            f"{name}, line {line}: byte 0x{data[error.start]:02x} is not UTF-8; "
+            "convert the file, for instance with 'iconv -f latin1 -t utf-8'"
+        ) from None
