@@ -1,0 +1,145 @@
+"""Command-line options in Kaldi's style, on top of argparse."""
+
+import argparse
+import difflib
+import math
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, TypeVar
+
+from splda.console import program_name, set_verbosity
+from splda.formats.streams import NO_COMMANDS_VARIABLE
+
+_Number = TypeVar("_Number", int, float)
+
+
+def step_parser(doc: str | None) -> argparse.ArgumentParser:
+    """A parser that shows `doc` as its help and has the options that every step takes."""
+    parser = _StepParser(
+        prog=program_name(), description=doc, formatter_class=_HelpFormatter, allow_abbrev=False
+    )
+    standard = parser.add_argument_group("standard options")
+    standard.add_argument(
+        "--verbose", type=int, default=0, metavar="N", help="-1: only warnings; 1: details too"
+    )
+    add_flag(standard, "--print-args", help="print the command line to standard error")
+    add_flag(standard, "--no-commands", help="refuse to run pipes, even those inside scp files")
+    return parser
+
+
+def add_flag(
+    parser: argparse._ActionsContainer,
+    name: str,
+    *,
+    default: bool | None = False,
+    help: str,
+    dest: str | None = None,
+) -> None:
+    """Add a Kaldi boolean: `--name`, `--name=true` or `--name=false`, never `--name false`."""
+    if default is not None:
+        help += f" (default: {str(default).lower()})"
+    parser.add_argument(name, type=boolean, default=default, help=help, dest=dest)
+
+
+def boolean(text: str) -> bool:
+    if text.lower() in ("true", "t", "1", ""):
+        return True
+    if text.lower() in ("false", "f", "0"):
+        return False
+    raise argparse.ArgumentTypeError(f"expected true or false, not '{text}'")
+
+
+def positive_int(text: str) -> int:
+    return _number(text, int, lambda value: value > 0, "a whole number above 0")
+
+
+def non_negative_int(text: str) -> int:
+    return _number(text, int, lambda value: value >= 0, "a whole number, 0 or more")
+
+
+def finite_float(text: str) -> float:
+    return _number(text, float, math.isfinite, "a finite number")
+
+
+def positive_float(text: str) -> float:
+    return _number(text, float, lambda value: 0 < value < math.inf, "a number above 0")
+
+
+def non_negative_float(text: str) -> float:
+    return _number(text, float, lambda value: 0 <= value < math.inf, "a number, 0 or more")
+
+
+def probability(text: str) -> float:
+    return _number(text, float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
+
+
+def _number(
+    text: str, convert: Callable[[str], _Number], valid: Callable[[_Number], bool], expected: str
+) -> _Number:
+    try:
+        if valid(value := convert(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected {expected}, not '{text}'")
+
+
+class _StepParser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        words = list(sys.argv[1:] if args is None else args)
+        parsed, rest = super().parse_known_args(self._normalise(words), namespace)
+        set_verbosity(parsed.verbose)
+        if parsed.print_args:
+            print(self.prog, shlex.join(words), file=sys.stderr)
+        if parsed.no_commands:
+            # In the environment, so that it binds the jobs that this step starts too.
+            os.environ[NO_COMMANDS_VARIABLE] = "1"
+        return parsed, rest
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.format_usage()}{self.prog}: ERROR: {message}\n")
+
+    def _normalise(self, words: list[str]) -> list[str]:
+        """Spell each option `--name=value`, which leaves argparse nothing to guess."""
+        pending, done = list(words), []
+        while pending and pending[0] != "--":
+            word = pending.pop(0)
+            done.append(self._take_option(word, pending) if word.startswith("--") else word)
+        return done + pending
+
+    def _take_option(self, word: str, pending: list[str]) -> str:
+        name, equals, value = word.partition("=")
+        name = name.replace("_", "-")
+        action = self._option_string_actions.get(name) or self._reject(name)
+        if equals:
+            return f"{name}={value}"
+        if action.type is boolean:
+            return f"{name}=true"
+        if action.nargs is None and pending and not pending[0].startswith("--"):
+            return f"{name}={pending.pop(0)}"
+        return name
+
+    def _reject(self, name: str) -> NoReturn:
+        nearest = difflib.get_close_matches(name, self._option_string_actions, n=1, cutoff=0)
+        self.error(f"unknown option {name}; the nearest is {nearest[0]}")
+
+
+class _HelpFormatter(argparse.RawDescriptionHelpFormatter):
+    def add_usage(
+        self,
+        usage: str | None,
+        actions: Iterable[argparse.Action],
+        groups: Iterable[Any],
+        prefix: str | None = None,
+    ) -> None:
+        # As in Kaldi, the usage line shows the order of the arguments and not every option.
+        needed = [action for action in actions if action.required or not action.option_strings]
+        self._prog += " [options]"
+        super().add_usage(usage, needed, [], prefix)
+
+    def _format_action_invocation(self, action: argparse.Action) -> str:
+        if action.type is boolean:
+            return f"{action.option_strings[0]}[=true|false]"
+        return super()._format_action_invocation(action)
