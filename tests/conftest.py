@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.slurm_cluster import SlurmUnavailable, one_node_slurm
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
@@ -20,3 +22,16 @@ def real_data():
 @pytest.fixture(scope="session")
 def kaldi_reference(real_data):
     return real_data / "kaldi-reference"
+
+
+@pytest.fixture(scope="session")
+def slurm():
+    """A real one-node Slurm, which sbatch reaches through SLURM_CONF. Gives that file's path."""
+    try:
+        with one_node_slurm() as conf, pytest.MonkeyPatch.context() as patch:
+            patch.setenv("SLURM_CONF", str(conf))
+            yield conf
+    except SlurmUnavailable as reason:
+        if os.environ.get("CI") == "true":
+            raise
+        pytest.skip(str(reason))

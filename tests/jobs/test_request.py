@@ -1,0 +1,33 @@
+import pytest
+
+from splda.errors import SpldaError
+from splda.jobs.request import RunnerOptions, parse_request
+
+
+def test_options_may_come_on_both_sides_of_the_range_but_end_at_the_log():
+    words = "--mem 4G -V -l gpu=1 --exclusive N=2:3 -pe smp 2 --max_jobs_run=5 -tc 7 N.log a --b N"
+    request = parse_request(words.split())
+    others = (("--mem", "4G"), ("-l", "gpu=1"), ("--exclusive", None))
+    assert request.options == RunnerOptions(num_threads=2, max_jobs_run=5, others=others)
+    assert list(request.numbers) == [2, 3]
+    assert (request.log_of(3).name, request.argv_of(3)) == ("3.log", ["a", "--b", "3"])
+
+
+def test_without_a_range_there_is_one_job_and_nothing_is_replaced():
+    request = parse_request(["a.log", "echo", "JOB"])
+    assert [request.argv_of(number) for number in request.numbers] == [["echo", "JOB"]]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("JOB=0:2 JOB.log true", "invalid job range"),
+        ("JOB=3:2 JOB.log true", "invalid job range"),
+        ("JOB=1:2 a.log true", "one log"),
+        ("JOB=1:2 JOB.log", "expected"),
+        ("--num-threads none a.log true", "--num-threads takes a whole number"),
+    ],
+)
+def test_a_bad_request_is_refused(words, message):
+    with pytest.raises(SpldaError, match=message):
+        parse_request(words.split())
