@@ -1,4 +1,4 @@
-"""The only place that starts a shell: commands that the user wrote as `command |` or `| command`."""
+"""The only place that starts a shell: what the user wrote as `command |` or `| command`."""
 
 import subprocess
 from collections.abc import Iterator

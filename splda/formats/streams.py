@@ -4,6 +4,7 @@ A `str` is interpreted as Kaldi would. A `Path` is always a plain file, whatever
 """
 
 import gzip
+import io
 import os
 import re
 import stat
@@ -47,6 +48,19 @@ def input_name(rxfilename: Filename) -> str:
 def output_name(wxfilename: Filename) -> str:
     """What messages call an output."""
     return "standard output" if wxfilename == "-" else str(wxfilename)
+
+
+def has_offset(rxfilename: Filename) -> bool:
+    """Whether an input is `path:offset`."""
+    return isinstance(rxfilename, str) and _WITH_OFFSET.fullmatch(rxfilename) is not None
+
+
+def size_hint(rxfilename: Filename) -> int:
+    """The size of an input that is a plain file, and 0 for any other."""
+    try:
+        return 0 if str(rxfilename).endswith(".gz") else Path(rxfilename).stat().st_size
+    except OSError:
+        return 0
 
 
 def read_bytes(rxfilename: Filename) -> bytes:
@@ -144,8 +158,13 @@ def _open_standard_input() -> Iterator[Iterator[bytes]]:
 @contextmanager
 def _open_standard_output() -> Iterator[BinaryIO]:
     sys.stdout.flush()
-    yield sys.stdout.buffer
-    sys.stdout.buffer.flush()
+    if isinstance(sys.stdout.buffer, io.RawIOBase):
+        # Under `python -u` a write may stop short, as on a full disk, and raise nothing.
+        with os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as stream:
+            yield stream
+    else:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
 
 
 @contextmanager

@@ -12,7 +12,7 @@ MAX_DIMENSION = 65_536
 
 _MAX_TEXT_BYTES = 1 << 30
 _SIZE = struct.Struct("<Bi")  # Kaldi writes an integer as its width in bytes, then its value.
-_DTYPES = {b"F": np.dtype("<f4"), b"D": np.dtype("<f8")}
+_DTYPES: dict[bytes, np.dtype] = {b"F": np.dtype("<f4"), b"D": np.dtype("<f8")}
 _COMPRESSED = (b"CM ", b"CM2", b"CM3")
 
 

@@ -27,10 +27,9 @@ def split_fields(lines: Lines) -> Fields:
     ends = np.flatnonzero(codes <= ord(" "))
     starts = np.concatenate(([0], ends[:-1] + 1))
     line_ends = np.flatnonzero(codes[ends] == ord("\n"))
-    filled = ends > starts
-    if filled.all():
-        fields_so_far = line_ends + 1
-    else:
+    filled: np.ndarray = ends > starts
+    fields_so_far: np.ndarray = line_ends + 1
+    if not filled.all():
         fields_so_far = np.cumsum(filled)[line_ends]
         starts, ends = starts[filled], ends[filled]
     counts = np.diff(fields_so_far, prepend=0)

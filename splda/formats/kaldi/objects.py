@@ -15,7 +15,14 @@ from splda.formats.kaldi.arrays import (
 )
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.kaldi_io_package import format_binary
-from splda.formats.streams import Filename, input_name, open_blocks, open_output, output_name
+from splda.formats.streams import (
+    Filename,
+    has_offset,
+    input_name,
+    open_blocks,
+    open_output,
+    output_name,
+)
 from splda.formats.text import to_utf8
 
 # How far below zero an eigenvalue solver may leave psi, relative to its largest value or to 1.
@@ -99,6 +106,8 @@ def _open_object(rxfilename: Filename) -> Iterator[tuple[Cursor, bool]]:
     with open_blocks(rxfilename) as blocks, located(name):
         cursor = Cursor(to_utf8(blocks, name))
         yield cursor, cursor.accept(BINARY_MARK)
+        if not has_offset(rxfilename) and cursor.skip_space():
+            raise FormatError("more data follows the one object that belongs in this file")
 
 
 def _write_array(wxfilename: Filename, array: np.ndarray, binary: bool, ndim: int) -> None:

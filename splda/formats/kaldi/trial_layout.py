@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _VALUE_TITLE = re.compile(
 )
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Column:
     """The distinct words of a column, and which of them each row holds."""
 
     words: list[str]
@@ -73,7 +74,7 @@ def has_header(columns: Sequence[Column], name: str) -> bool:
 def split_labels(
     columns: Sequence[Column], line_numbers: np.ndarray, name: str
 ) -> tuple[Column, Column, np.ndarray]:
-    """The enrolment keys, test keys and target flags of `enrol test label` or `label enrol test`."""
+    """Enrolment keys, test keys and target flags of `enrol test label` or `label enrol test`."""
     first, middle, last = columns
     first_is_label, last_is_label = _is_label(first), _is_label(last)
     if last_is_label.all():
