@@ -110,7 +110,8 @@ def open_file(path: Path) -> Iterator[BinaryIO]:
 def write_text(wxfilename: Filename, text: str) -> None:
     """Write UTF-8 to a path, `-` or `| command`."""
     with open_output(wxfilename) as stream:
-        stream.write(text.encode())
+        # A path from the command line holds surrogates where the locale could not decode it.
+        stream.write(text.encode(errors="surrogateescape"))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Parse an scp file, Kaldi's "script": where each key's object is to be found."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +55,9 @@ def read_script(rxfilename: Filename) -> Script:
             ends, offsets = _split_offsets(fields.data, starts, fields.ends[last])
             source_index = sources.encode(gather_strings(fields.data, starts, ends))
             columns.append(np.stack((source_index, offsets, fields.line_numbers)))
-    return Script(name, keys, sources.words(), *np.concatenate(columns, axis=1))
+    # The system must get the file's own bytes, whatever the locale.
+    locations = [os.fsdecode(word.encode()) for word in sources.words()]
+    return Script(name, keys, locations, *np.concatenate(columns, axis=1))
 
 
 def _check_lines(fields: Fields, first: np.ndarray, last: np.ndarray, name: str) -> None:

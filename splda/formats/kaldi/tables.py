@@ -1,5 +1,6 @@
 """Tables of vectors: arks and scps, binary and text, float and double."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -94,8 +95,9 @@ def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray
     with open_output(specifier.scp) as scp:
         with open_output(specifier.ark) as ark:
             offsets = _write_ark(ark, encoded, vectors, specifier.binary)
-        for key, offset in zip(keys, offsets, strict=True):
-            scp.write(f"{key} {specifier.ark}:{offset}\n".encode())
+        path = os.fsencode(specifier.ark)
+        for key, offset in zip(encoded, offsets, strict=True):
+            scp.write(b"%b %b:%d\n" % (key, path, offset))
 
 
 def _write_ark(stream: BinaryIO, keys: list[bytes], vectors: np.ndarray, binary: bool) -> list[int]:
