@@ -1,0 +1,90 @@
+"""Turn the settings that say `auto` into numbers, and set VB up by them."""
+
+import numpy as np
+
+from splda.maths.adaptation import tuning
+from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.start import given_shrinkage, starting_model
+from splda.maths.adaptation.state import Plan
+from splda.maths.clustering.similarity import speaker_cosines
+from splda.maths.linalg import VARIANCE_FLOOR, mean_variance, shrink
+from splda.maths.model import total_covariance
+from splda.maths.statistics import Statistics
+from splda.maths.vb.bayes import BayesianEstimate, Priors
+from splda.maths.vb.belief import Belief, Regulariser
+from splda.maths.vb.loop import VariationalBayes
+from splda.maths.vb.point import PointEstimate
+
+# A model stands in for its training data as the expected statistics of speakers with this many
+# vectors each, and of this many in all when η is a number.
+_VECTORS_PER_SPEAKER = 8
+_NOMINAL_SOURCE_VECTORS = 4000
+# However far off the source is, it is the only check on mistakes in the labels that we find.
+_LEAST_SOURCE_VECTORS = 800
+# Real vectors are not independent, and their labels are only our guesses.
+_WORTH_OF_A_FOUND_LABEL = 0.25
+
+_LEAST_VECTORS = 20
+_LEAST_NEIGHBOUR_EXCESS = 0.6
+
+
+def make_plan(problem: Problem, labels: np.ndarray) -> Plan:
+    """`labels` is the first partition."""
+    settings, model = problem.settings, problem.model
+    fallback = _why_not_cluster(problem)
+    shrinkage = given_shrinkage(problem)
+    if shrinkage is None and fallback:
+        shrinkage = tuning.CAUTIOUS_SHRINKAGE
+    elif shrinkage is None:
+        shrinkage = tuning.choose_shrinkage(problem.vectors, labels, problem.recentred_model)
+
+    size = problem.source.statistics.num_vectors if problem.source else _NOMINAL_SOURCE_VECTORS
+    if not isinstance(settings.eta, str):
+        return Plan(shrinkage, settings.eta * size, fallback)
+    found = Statistics.of_labels(problem.vectors, labels)
+    within = shrink(model.within, tuning.CAUTIOUS_SHRINKAGE)
+    worth = tuning.source_worth(within, found) / _WORTH_OF_A_FOUND_LABEL
+    return Plan(shrinkage, min(max(worth, _LEAST_SOURCE_VECTORS), size), fallback)
+
+
+def _why_not_cluster(problem: Problem) -> str:
+    settings = problem.settings
+    told = settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
+    if told or not settings.fallback or settings.method != "vb":
+        return ""
+    if len(problem.vectors) < _LEAST_VECTORS:
+        return f"there are fewer than {_LEAST_VECTORS} vectors"
+    cosines = speaker_cosines(starting_model(problem), problem.vectors)
+    if tuning.neighbour_excess(cosines, problem.rng(2)) < _LEAST_NEIGHBOUR_EXCESS:
+        return "the vectors' nearest neighbours are hardly nearer than chance"
+    return ""
+
+
+def set_up(problem: Problem, plan: Plan) -> VariationalBayes:
+    regularise = Regulariser(VARIANCE_FLOOR * _unit_variance(problem), plan.shrinkage)
+    source = _weighted_source(problem, plan)
+    return VariationalBayes(problem.run_pass, source, problem.fixed, regularise, problem.settings)
+
+
+def first_belief(problem: Problem, plan: Plan) -> Belief:
+    model = starting_model(problem, plan.shrinkage)
+    if problem.settings.model == "point":
+        return PointEstimate.from_plda(model)
+    priors = Priors.from_settings(problem.settings, model.mean, _unit_variance(problem))
+    return BayesianEstimate.from_plda(model, priors, len(problem.vectors) + plan.source_vectors)
+
+
+def _weighted_source(problem: Problem, plan: Plan) -> Statistics:
+    if problem.source is None or problem.settings.eta == "auto":
+        # With real statistics, a corpus with hundreds of recordings of each speaker would get
+        # next to no say in V.
+        statistics = Statistics.expected(problem.recentred_model, 1, _VECTORS_PER_SPEAKER)
+    else:
+        statistics = problem.source.statistics.shifted(
+            problem.recentred_model.mean - problem.model.mean
+        )
+    return statistics.weighted(plan.source_vectors / statistics.num_vectors)
+
+
+def _unit_variance(problem: Problem) -> float:
+    return mean_variance(total_covariance(problem.model))

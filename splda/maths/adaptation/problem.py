@@ -1,0 +1,60 @@
+"""What adaptation is given."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from splda.maths.model import Plda
+from splda.maths.statistics import Statistics, mean_and_covariance
+from splda.maths.vb.passes import PassRunner, in_process
+from splda.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class SourceSummary:
+    """All that adaptation takes from the labelled vectors."""
+
+    statistics: Statistics
+    shrinkage: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, and the vectors to adapt it to.
+
+    Attributes:
+        vectors: preprocessed as the model's own were, (N, d).
+        source: None where the user has only the model.
+        known: the speakers that the user has named, numbered from 0, and −1 elsewhere, (N,).
+        runner: makes VB's passes over the vectors, if not this process.
+    """
+
+    model: Plda
+    vectors: np.ndarray
+    settings: Settings
+    source: SourceSummary | None = None
+    known: np.ndarray | None = None
+    runner: PassRunner | None = None
+
+    @property
+    def run_pass(self) -> PassRunner:
+        return self.runner or in_process(self.vectors)
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """`known`, even where nothing is."""
+        return np.full(len(self.vectors), -1) if self.known is None else self.known
+
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The vectors' mean and covariance."""
+        return mean_and_covariance(self.vectors)
+
+    @property
+    def recentred_model(self) -> Plda:
+        return replace(self.model, mean=self.moments[0]) if self.settings.recenter else self.model
+
+    def rng(self, *purpose: int) -> np.random.Generator:
+        """A stream of its own for each use, so that a run that is resumed draws the same."""
+        return np.random.default_rng([self.settings.seed, *purpose])

@@ -1,0 +1,98 @@
+"""Where VB starts: a model, and a first partition of the vectors (paper, section 3.6)."""
+
+import numpy as np
+
+from splda.errors import SpldaError
+from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.tuning import CAUTIOUS_SHRINKAGE
+from splda.maths.clustering.cut import cut_at_speakers
+from splda.maths.clustering.linkage import average_linkage
+from splda.maths.clustering.similarity import plda_scores, speaker_cosines
+from splda.maths.linalg import blocks, excess, shrink
+from splda.maths.model import Plda, limit_rank
+from splda.maths.scoring import Scorer
+from splda.maths.statistics import renumber
+
+# EM scales each psi, so it could never raise one that the source data left at zero.
+_LEAST_PSI = 0.02
+
+
+def given_shrinkage(problem: Problem) -> float | None:
+    """The shrinkage, unless it has to wait for speakers to be found."""
+    if not isinstance(problem.settings.shrinkage, str):
+        return problem.settings.shrinkage
+    return problem.source.shrinkage if problem.source else None
+
+
+def starting_model(problem: Problem, shrinkage: float | None = None) -> Plda:
+    """The source model, moved and shrunk, and wary of directions in which the new data is wider."""
+    settings, model = problem.settings, problem.model
+    if settings.rank is not None and settings.rank > model.dim:
+        raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
+    if shrinkage is None:
+        shrinkage = given_shrinkage(problem)
+    covariance = problem.moments[1]
+    between = Plda(model.mean, model.transform, np.maximum(model.psi, _LEAST_PSI)).between
+    within = shrink(model.within, CAUTIOUS_SHRINKAGE if shrinkage is None else shrinkage)
+    # Sampling alone widens some directions by this much (Marchenko and Pastur).
+    chance = (1 + np.sqrt(model.dim / len(problem.vectors))) ** 2
+    within = within + settings.excess_share * excess(covariance, chance * (between + within))
+    start = Plda.from_covariances(problem.recentred_model.mean, between, within)
+    return limit_rank(start, settings.rank)
+
+
+def partitions(problem: Problem, model: Plda, counts: list[int | None]) -> list[np.ndarray]:
+    """Labels for each count of speakers, by the `start` setting. None finds the count."""
+    settings, vectors = problem.settings, problem.vectors
+    if max(count or 1 for count in counts) > len(vectors):
+        raise SpldaError(f"num_speakers is {settings.num_speakers}, for {len(vectors)} vectors")
+    if settings.start == "random" and None not in counts:
+        return [random_speakers(model, vectors, count or 1, problem.rng(1)) for count in counts]
+    similarity = (
+        plda_scores(Scorer(model), vectors)
+        if settings.start == "plda"
+        else speaker_cosines(model, vectors)
+    )
+    tree = average_linkage(similarity, settings.exact_limit, settings.seed)
+    del similarity  # As large as the vectors.
+
+    def cut(count: int | None) -> np.ndarray:
+        if count is not None:
+            return tree.cut_at_count(count)
+        if settings.start == "plda":
+            return tree.cut_at_threshold(settings.threshold)
+        labels = cut_at_speakers(tree, model, vectors, settings.check_merges)
+        if settings.start == "random":
+            return random_speakers(model, vectors, int(labels.max()) + 1, problem.rng(1))
+        return labels
+
+    return [cut(count) for count in counts]
+
+
+def random_speakers(
+    model: Plda, vectors: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw speakers from the prior, and give each vector to its likeliest."""
+    centres = rng.standard_normal((count, model.dim)) * np.sqrt(model.psi)
+    slopes, intercepts = centres @ model.transform, -np.sum(centres**2, axis=1) / 2
+    labels = np.empty(len(vectors), np.intp)
+    for rows in blocks(len(vectors), count):
+        labels[rows] = ((vectors[rows] - model.mean) @ slopes.T + intercepts).argmax(axis=1)
+    return renumber(labels)
+
+
+def impose_known(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Renumber a partition so that the named speakers come first and have their own vectors.
+
+    The free vectors of a cluster follow the commonest named speaker in it.
+    """
+    named = known >= 0
+    if not named.any():
+        return labels
+    speakers = known.max() + 1
+    pairs, votes = np.unique(labels[named] * speakers + known[named], return_counts=True)
+    pairs = pairs[np.lexsort([-votes, pairs // speakers])]
+    clusters, first = np.unique(pairs // speakers, return_index=True)
+    successors = speakers + np.arange(labels.max() + 1)
+    successors[clusters] = pairs[first] % speakers
+    return np.unique(np.where(named, known, successors[labels]), return_inverse=True)[1]

@@ -1,0 +1,1 @@
+"""Agglomerative clustering: building the tree of merges, and cutting it."""

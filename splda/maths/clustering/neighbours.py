@@ -1,0 +1,130 @@
+"""Each point's most similar others, found by matrix products within a few cells of k-means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from splda.maths.clustering.similarity import Similarity
+from splda.maths.linalg import blocks, rescale_rows
+from splda.maths.statistics import sum_by_label
+from splda.progress import track
+
+# A point is compared with about CELL_SIZE × PROBES others, so up to that many the search is exact.
+CELL_SIZE = 1000
+PROBES = 8
+
+_TRAINING_POINTS_PER_CELL = 40
+_TRAINING_ITERATIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """`index` and `similarity` are (N, k), in no order. An empty place has a similarity of −∞."""
+
+    index: np.ndarray
+    similarity: np.ndarray
+
+    def offer(self, rows: np.ndarray, columns: np.ndarray, scores: np.ndarray) -> None:
+        """Keep the best of what `rows` have and of their `scores` against `columns`."""
+        k = self.index.shape[1]
+        best = largest(scores, k)
+        index = np.hstack([self.index[rows], columns[best]])
+        similarity = np.hstack([self.similarity[rows], np.take_along_axis(scores, best, axis=1)])
+        best = largest(similarity, k)
+        self.index[rows] = np.take_along_axis(index, best, axis=1)
+        self.similarity[rows] = np.take_along_axis(similarity, best, axis=1)
+
+
+def largest(scores: np.ndarray, k: int) -> np.ndarray:
+    """The columns of each row's k largest scores, in no order."""
+    k = min(k, scores.shape[1])
+    return np.argpartition(scores, -k, axis=1)[:, -k:]
+
+
+def find_neighbours(
+    items: Similarity, k: int, rng: np.random.Generator, level: float = -np.inf
+) -> Neighbours:
+    """Find up to k neighbours for each item. Those less similar than `level` may be missed."""
+    count = len(items)
+    found = Neighbours(np.zeros((count, k), np.int32), np.full((count, k), -np.inf, np.float32))
+    to_beat = np.full(count, level, np.float32)
+    for members, visitors in track(_plan_visits(items.points, rng), "finding neighbours"):
+        cell = items.select(members)
+        queries = np.concatenate([members, visitors])
+        for block in blocks(len(queries), len(members)):
+            rows = queries[block]
+            scores = items.select(rows).against(cell)
+            own = np.arange(block.start, min(block.stop, len(members)))
+            scores[own - block.start, own] = -np.inf
+            # Picking the k best costs more than the product, and most rows have nothing to add.
+            promising = scores.max(axis=1) >= to_beat[rows]
+            rows = rows[promising]
+            found.offer(rows, members, scores[promising])
+            to_beat[rows] = np.maximum(level, found.similarity[rows].min(axis=1))
+    return found
+
+
+def mutual_nearest(
+    i: np.ndarray, j: np.ndarray, scores: np.ndarray, least: np.ndarray
+) -> np.ndarray:
+    """The edges that are best for both their ends, and score at least each end's `least`.
+
+    Of tied edges an end takes the first, so no two of those returned share an end.
+    """
+    best = least.copy()
+    np.maximum.at(best, i, scores)
+    np.maximum.at(best, j, scores)
+    edges = np.flatnonzero((scores >= best[i]) & (scores >= best[j]))
+    chosen = np.full(len(best), len(scores))
+    np.minimum.at(chosen, i[edges], edges)
+    np.minimum.at(chosen, j[edges], edges)
+    return edges[(chosen[i[edges]] == edges) & (chosen[j[edges]] == edges)]
+
+
+def _plan_visits(
+    points: np.ndarray, rng: np.random.Generator
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each cell, its members and the other points that search it."""
+    everyone = np.arange(len(points))
+    if len(points) <= CELL_SIZE * PROBES:
+        cells = np.array_split(everyone, -(-len(points) // CELL_SIZE))
+        return [(cell, np.delete(everyone, cell)) for cell in cells]
+
+    centres = _train_centres(points, -(-len(points) // CELL_SIZE), rng)
+    probed = _nearest_centres(points, centres, PROBES)
+    members = _group(everyone, probed[:, 0], len(centres))
+    visitors = _group(everyone.repeat(PROBES - 1), probed[:, 1:].ravel(), len(centres))
+    visits = []
+    for cell, guests in zip(members, visitors, strict=True):
+        # Duplicates or one dominant speaker can crowd a cell. Splitting it keeps the cost linear.
+        parts = -(-len(cell) // (3 * CELL_SIZE))
+        cell = rng.permutation(cell)
+        visits += [(np.sort(cell[part::parts]), guests[part::parts]) for part in range(parts)]
+    return visits
+
+
+def _train_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    size = min(len(points), count * _TRAINING_POINTS_PER_CELL)
+    sample = rescale_rows(points[rng.choice(len(points), size, replace=False)])
+    centres = sample[:count].copy()
+    for _ in range(_TRAINING_ITERATIONS):
+        sums = sum_by_label(sample, _nearest_centres(sample, centres, 1)[:, 0])
+        used = np.flatnonzero(sums.any(axis=1))
+        centres[used] = rescale_rows(sums[used])
+    return centres
+
+
+def _nearest_centres(points: np.ndarray, centres: np.ndarray, k: int) -> np.ndarray:
+    """The k nearest centres of each point, nearest first."""
+    nearest = np.empty((len(points), k), np.int32)
+    for rows in blocks(len(points), len(centres)):
+        scores = points[rows] @ centres.T
+        for place in range(k):
+            nearest[rows, place] = best = scores.argmax(axis=1)
+            scores[np.arange(len(best)), best] = -np.inf
+    return nearest
+
+
+def _group(values: np.ndarray, groups: np.ndarray, count: int) -> list[np.ndarray]:
+    ends = np.cumsum(np.bincount(groups, minlength=count))
+    return np.split(values[np.argsort(groups, kind="stable")], ends[:-1])

@@ -1,0 +1,61 @@
+"""Error rates of scores, and agreement between partitions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from splda.errors import SpldaError
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorCurve:
+    """The two error rates at every threshold that falls between distinct scores, lowest first."""
+
+    miss: np.ndarray
+    false_alarm: np.ndarray
+
+    @classmethod
+    def of(
+        cls, scores: np.ndarray, is_target: np.ndarray, weights: np.ndarray | None = None
+    ) -> "ErrorCurve":
+        """`weights` says how often each trial counts, as in a bootstrap sample."""
+        if is_target.all() or not is_target.any():
+            raise SpldaError("error rates need both target and non-target trials")
+        order = np.argsort(scores)
+        weights = np.ones(len(scores)) if weights is None else weights
+        targets = np.cumsum((weights * is_target)[order])
+        nontargets = np.cumsum((weights * ~is_target)[order])
+        between_scores = np.append(np.diff(scores[order]) > 0, True)
+        return cls(
+            miss=np.append(0, targets[between_scores] / targets[-1]),
+            false_alarm=np.append(1, 1 - nontargets[between_scores] / nontargets[-1]),
+        )
+
+    @property
+    def eer(self) -> float:
+        """The equal error rate in percent: the mean of the two rates where they are nearest."""
+        nearest = np.abs(self.miss - self.false_alarm).argmin()
+        return 50 * float(self.miss[nearest] + self.false_alarm[nearest])
+
+    def min_dcf(self, p_target: float) -> float:
+        return float(detection_cost(self.miss, self.false_alarm, p_target).min())
+
+
+def detection_cost(miss: np.ndarray, false_alarm: np.ndarray, p_target: float) -> np.ndarray:
+    """The cost at equal prices for both errors, over that of the better constant decision."""
+    return (p_target * miss + (1 - p_target) * false_alarm) / min(p_target, 1 - p_target)
+
+
+def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:
+    """1 for two labellings of the same partition, and about 0 for unrelated ones."""
+    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    in_both = _pairs(first * (second.max() + 1) + second)
+    in_first, in_second = _pairs(first), _pairs(second)
+    by_chance = in_first * in_second / max(1, len(first) * (len(first) - 1) / 2)
+    room = (in_first + in_second) / 2 - by_chance
+    return (in_both - by_chance) / room if room else 1.0
+
+
+def _pairs(labels: np.ndarray) -> float:
+    sizes = np.unique(labels, return_counts=True)[1].astype(np.float64)
+    return float(sizes @ (sizes - 1)) / 2

@@ -1,0 +1,138 @@
+"""Sufficient statistics (paper, section 2.2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splda.maths.linalg import blocks, square_root
+from splda.maths.model import Plda
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """All that the model needs to know of a set of speakers.
+
+    A row is usually one speaker. But the model only ever sums products of [F_i; 1] with itself over
+    speakers of equal count, so any rows [sums; scale] with the same products will do. That lets a
+    few rows stand for many speakers, and lets √η on every row weight a whole set by η.
+
+    Attributes:
+        counts: N_i, (rows,).
+        sums: F_i, (rows, d).
+        scales: 1 for a real speaker, (rows,). A row stands for scale² speakers.
+        scatter: S, the sum of φφᵀ over all vectors, (d, d).
+    """
+
+    counts: np.ndarray
+    sums: np.ndarray
+    scales: np.ndarray
+    scatter: np.ndarray
+
+    @classmethod
+    def of_speakers(cls, counts: np.ndarray, sums: np.ndarray, scatter: np.ndarray) -> "Statistics":
+        return cls(np.asarray(counts, np.float64), sums, np.ones(len(counts)), scatter)
+
+    @classmethod
+    def of_labels(cls, vectors: np.ndarray, labels: np.ndarray) -> "Statistics":
+        """`labels` numbers the speakers from 0, (N,)."""
+        return cls.of_speakers(np.bincount(labels), sum_by_label(vectors, labels), scatter(vectors))
+
+    @classmethod
+    def expected(cls, model: Plda, speakers: int, count: int) -> "Statistics":
+        """What `speakers` speakers of `count` vectors each would give, on average, under `model`."""
+        spread = speakers * count**2 * (model.between + model.within / count)
+        sums, scales = _group_rows(speakers, count * model.mean, spread)
+        moment = model.between + model.within + np.outer(model.mean, model.mean)
+        return cls(np.full(len(sums), float(count)), sums, scales, speakers * count * moment)
+
+    @property
+    def num_speakers(self) -> float:
+        """M."""
+        return float(self.scales @ self.scales)
+
+    @property
+    def num_vectors(self) -> float:
+        """N."""
+        return float(self.counts @ self.scales**2)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.scales @ self.sums / self.num_vectors
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.scatter / self.num_vectors - np.outer(self.mean, self.mean)
+
+    @property
+    def within_scatter(self) -> np.ndarray:
+        """The scatter of the vectors about their speakers' means, (d, d)."""
+        present = self.counts > 0
+        return self.scatter - (self.sums[present].T / self.counts[present]) @ self.sums[present]
+
+    def weighted(self, eta: float) -> "Statistics":
+        root = np.sqrt(eta)
+        return Statistics(self.counts, root * self.sums, root * self.scales, eta * self.scatter)
+
+    def shifted(self, offset: np.ndarray) -> "Statistics":
+        """The statistics that the vectors would have with `offset` added to each."""
+        old, new = self.mean, self.mean + offset
+        return replace(
+            self,
+            sums=self.sums + np.outer(self.counts * self.scales, offset),
+            scatter=self.scatter + self.num_vectors * (np.outer(new, new) - np.outer(old, old)),
+        )
+
+    def grouped(self) -> "Statistics":
+        """Equivalent statistics with at most d + 1 rows for each count, for real speakers' rows."""
+        counts, sums, scales = [], [], []
+        for count in np.unique(self.counts):
+            members = self.counts == count
+            rows, row_scales = self.sums[members], self.scales[members]
+            if len(rows) > len(self.scatter) + 1:
+                centred = rows - rows.mean(axis=0)
+                rows, row_scales = _group_rows(len(rows), rows.mean(axis=0), centred.T @ centred)
+            counts.append(np.full(len(rows), count))
+            sums.append(rows)
+            scales.append(row_scales)
+        return Statistics(np.hstack(counts), np.vstack(sums), np.hstack(scales), self.scatter)
+
+
+def _group_rows(
+    speakers: int, mean_sum: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One row for the mean of a group's F_i, and d for their scatter about it."""
+    root = np.sqrt(speakers)
+    scales = np.append(root, np.zeros(len(spread)))
+    return np.vstack([root * mean_sum, square_root(spread).T]), scales
+
+
+def scatter(vectors: np.ndarray) -> np.ndarray:
+    """The sum of φφᵀ, in float64."""
+    total = np.zeros((vectors.shape[1],) * 2)
+    for rows in blocks(*vectors.shape):
+        block = vectors[rows].astype(np.float64)
+        total += block.T @ block
+    return total
+
+
+def mean_and_covariance(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    mean = vectors.mean(axis=0, dtype=np.float64)
+    return mean, scatter(vectors) / len(vectors) - np.outer(mean, mean)
+
+
+def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The sum of each label's vectors, in float64, (M, d)."""
+    sums = np.zeros((int(labels.max()) + 1, vectors.shape[1]))
+    order = np.argsort(labels, kind="stable")
+    for rows in blocks(*vectors.shape, elements=1 << 15):
+        present, position = np.unique(labels[order[rows]], return_inverse=True)
+        # A small product with a matrix of ones and zeros is far quicker than `np.add.reduceat`.
+        membership = position == np.arange(len(present))[:, None]
+        sums[present] += membership.astype(np.float64) @ vectors[order[rows]].astype(np.float64)
+    return sums
+
+
+def renumber(labels: np.ndarray) -> np.ndarray:
+    """Number the distinct labels from 0, in the order in which they first appear."""
+    _, first, position = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[position]

@@ -1,0 +1,178 @@
+"""The fully Bayesian model: q(Ṽ), q(α), q(W) and their priors (paper, section 4)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma, gammaln, multigammaln
+
+from splda.errors import SpldaError
+from splda.maths.linalg import diagonalise, log_det, symmetric
+from splda.maths.model import Plda
+from splda.maths.vb.belief import Regulariser, aligned_loadings
+from splda.maths.vb.hyperparameters import best_gamma_prior
+from splda.maths.vb.point import PointEstimate
+from splda.maths.vb.rows import RowPosterior
+from splda.maths.vb.speakers import LOG_2PI, Accumulators, Expectations
+from splda.settings import Settings
+
+# A column is switched off when its mean explains less than this share of the d / E[α_q] that its
+# prior allows. The rest is then only the posterior's own spread.
+_SWITCHED_OFF = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """α_q ~ Gamma(a, b), and μ ~ N(mu0, diag(beta)⁻¹) with both (d,)."""
+
+    alpha_shape: float
+    alpha_rate: float
+    mu0: np.ndarray
+    beta: np.ndarray
+
+    @classmethod
+    def from_settings(cls, settings: Settings, mean: np.ndarray, variance: float) -> "Priors":
+        """`variance` is the unit of b and 1/β, so that the vectors' scale changes nothing."""
+        for name in ("mu0", "beta"):
+            if (size := np.size(getattr(settings, name))) not in (1, len(mean)):
+                raise SpldaError(f"{name} has {size} values, but the dimension is {len(mean)}")
+        mu0 = mean if settings.mu0 is None else np.full(len(mean), settings.mu0)
+        beta = np.full(len(mean), settings.beta) / variance
+        return cls(settings.alpha_shape, settings.alpha_rate * variance, mu0, beta)
+
+
+@dataclass(frozen=True, eq=False)
+class BayesianEstimate:
+    """q(Ṽ) · q(α) · q(W).
+
+    Attributes:
+        alpha_shape, alpha_rates: a′ and b′ of q(α), the latter (n_y,).
+        within, degrees: q(W) is a Wishart with `degrees` degrees of freedom and mean `within`⁻¹.
+    """
+
+    priors: Priors
+    rows: RowPosterior
+    alpha_shape: float
+    alpha_rates: np.ndarray
+    within: np.ndarray
+    degrees: float
+
+    @classmethod
+    def from_plda(cls, model: Plda, priors: Priors, num_vectors: float) -> "BayesianEstimate":
+        """`num_vectors` is N′."""
+        if num_vectors <= model.dim:
+            raise SpldaError(
+                f"model bayes needs more vectors than dimensions, or q(W) does not exist: "
+                f"N + η·N_d is {num_vectors:g} and d is {model.dim}. Raise eta, add vectors, "
+                "lower the dimension with transform lda, or use model point"
+            )
+        rows = RowPosterior.certain(PointEstimate.from_plda(model).loadings)
+        return cls(priors, rows, 1.0, np.ones(model.rank), model.within, num_vectors).with_alpha()
+
+    @property
+    def alpha(self) -> np.ndarray:
+        """E[α], (n_y,)."""
+        return self.alpha_shape / self.alpha_rates
+
+    @property
+    def log_alpha(self) -> np.ndarray:
+        """E[ln α], (n_y,)."""
+        return digamma(self.alpha_shape) - np.log(self.alpha_rates)
+
+    @cached_property
+    def expectations(self) -> Expectations:
+        dim, means = len(self.within), self.rows.means
+        precision = symmetric(np.linalg.inv(self.within))
+        digammas = digamma((self.degrees - np.arange(dim)) / 2).sum()
+        expected_log_det = digammas + dim * np.log(2 / self.degrees) - log_det(self.within)
+        quadratic = means.T @ precision @ means + self.rows.summed_covariance(np.diag(precision))
+        return Expectations(means, precision, expected_log_det, quadratic)
+
+    def to_plda(self) -> Plda:
+        """The posterior means, without the columns that are switched off."""
+        explained = self.alpha * np.mean(self.rows.means[:, :-1] ** 2, axis=0)
+        kept = np.append(explained >= min(_SWITCHED_OFF, explained.max()), True)
+        return PointEstimate(self.rows.means[:, kept], self.within).to_plda()
+
+    def updated(
+        self, totals: Accumulators, regularise: Regulariser, kappa: float = 1.0
+    ) -> "BayesianEstimate":
+        return (
+            self.with_rows(totals, kappa).with_alpha(kappa).with_within(totals, regularise, kappa)
+        )
+
+    def with_rows(self, totals: Accumulators, kappa: float = 1.0) -> "BayesianEstimate":
+        precision, priors = self.expectations.within_precision, self.priors
+        rows = RowPosterior.infer(totals, precision, self.alpha, priors.mu0, priors.beta, kappa)
+        return replace(self, rows=rows)
+
+    def with_alpha(self, kappa: float = 1.0) -> "BayesianEstimate":
+        shape = self.priors.alpha_shape + len(self.within) / 2
+        rates = self.priors.alpha_rate + np.diag(self.rows.gram) / 2
+        return replace(self, alpha_shape=kappa * (shape - 1) + 1, alpha_rates=kappa * rates)
+
+    def with_within(
+        self, totals: Accumulators, regularise: Regulariser, kappa: float = 1.0
+    ) -> "BayesianEstimate":
+        dim = len(self.within)
+        residual = totals.residual(self.rows.means) + np.diag(self.rows.traces(totals.by_vector))
+        degrees = kappa * (totals.num_vectors - dim - 1) + dim + 1
+        return replace(self, within=regularise(kappa * residual / degrees), degrees=degrees)
+
+    def with_best_priors(self, settings: Settings) -> "BayesianEstimate":
+        priors, free = self.priors, settings.estimate
+        shape, rate = best_gamma_prior(
+            self.alpha.mean(),
+            self.log_alpha.mean(),
+            priors.alpha_shape,
+            priors.alpha_rate,
+            free=("alpha_shape" in free, "alpha_rate" in free),
+        )
+        mu0, beta = self.rows.means[:, -1] if "mu0" in free else priors.mu0, priors.beta
+        if "beta" in free:
+            errors = self.rows.mean_error(mu0)
+            beta = 1 / (np.full(len(errors), errors.mean()) if settings.isotropic_beta else errors)
+        return replace(self, priors=Priors(shape, rate, mu0, beta))
+
+    def standardised(self, totals: Accumulators) -> "BayesianEstimate":
+        """Whiten y and make the columns of V orthogonal, without which α takes very long to settle.
+
+        That is the best change of axes under a broad prior on α. It is made only if it gains.
+        """
+        moment = totals.by_speaker[:-1, :-1] / totals.num_speakers
+        change = diagonalise(self.rows.gram, np.linalg.inv(moment))[1].T
+        moved = replace(self, rows=self.rows.transformed(change)).with_alpha()
+        speakers_gain = totals.num_speakers * (
+            (np.trace(moment) - len(moment)) / 2 - log_det(change)
+        )
+        return moved if moved.bound() + speakers_gain > self.bound() else self
+
+    def centred_on(self, model: Plda) -> "BayesianEstimate":
+        rows = replace(self.rows, means=aligned_loadings(model, self.rows.means))
+        return replace(self, rows=rows, within=model.within)
+
+    def bound(self) -> float:
+        return self._bound_of_rows() + self._bound_of_alpha() + self._bound_of_within()
+
+    def _bound_of_rows(self) -> float:
+        """E[ln P(V | α)] + E[ln P(μ)] − E[ln q(Ṽ)]."""
+        dim, beta = len(self.within), self.priors.beta
+        columns = dim * (self.log_alpha - LOG_2PI) - self.alpha * np.diag(self.rows.gram)
+        mean = np.log(beta) - LOG_2PI - beta * self.rows.mean_error(self.priors.mu0)
+        return float(columns.sum() + mean.sum()) / 2 + self.rows.entropy()
+
+    def _bound_of_alpha(self) -> float:
+        """E[ln P(α)] − E[ln q(α)]."""
+
+        def log_density(shape: float, rate: float | np.ndarray) -> np.ndarray:
+            normaliser = shape * np.log(rate) - gammaln(shape)
+            return normaliser + (shape - 1) * self.log_alpha - rate * self.alpha
+
+        prior = log_density(self.priors.alpha_shape, self.priors.alpha_rate)
+        return float(np.sum(prior - log_density(self.alpha_shape, self.alpha_rates)))
+
+    def _bound_of_within(self) -> float:
+        """E[ln P(W)] − E[ln q(W)]. The prior is improper, and its constant is taken as 1."""
+        dim, degrees = len(self.within), self.degrees
+        log_dets = log_det(self.within) + self.expectations.log_det + dim * np.log(degrees / 2)
+        return float(multigammaln(degrees / 2, dim) + degrees * (dim - log_dets) / 2)

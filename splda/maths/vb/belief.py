@@ -1,0 +1,50 @@
+"""What a model believes about (μ, V, W). The paper's two models differ in nothing else."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from splda.maths.linalg import floor_variances, shrink
+from splda.maths.model import Plda
+from splda.maths.vb.speakers import Accumulators, Expectations
+
+
+@dataclass(frozen=True)
+class Regulariser:
+    """What is done to each estimate of W⁻¹. The paper has no shrinkage and needs no floor."""
+
+    floor: float
+    shrinkage: float = 0.0
+
+    def __call__(self, within: np.ndarray) -> np.ndarray:
+        return floor_variances(shrink(within, self.shrinkage), self.floor)
+
+
+class Belief(Protocol):
+    """Values are immutable: each update returns a new belief."""
+
+    @property
+    def expectations(self) -> Expectations: ...
+
+    def updated(self, totals: Accumulators, regularise: Regulariser, kappa: float) -> "Belief":
+        """The best belief for the accumulators of both sets."""
+
+    def standardised(self, totals: Accumulators) -> "Belief":
+        """Change the axes of y so that its posteriors fit its prior. q(Y) must be inferred anew."""
+
+    def centred_on(self, model: Plda) -> "Belief":
+        """This belief, with its mean moved to `model`."""
+
+    def bound(self) -> float:
+        """E[ln P − ln q] of the parameters."""
+
+    def to_plda(self) -> Plda: ...
+
+
+def aligned_loadings(model: Plda, reference: np.ndarray) -> np.ndarray:
+    """The Ṽ of `model` whose V has the shape of the reference Ṽ's, and is rotated nearest to it."""
+    target = reference[:, :-1]
+    loadings = model.loadings[:, : target.shape[1]]
+    left, _, right = np.linalg.svd(loadings.T @ target, full_matrices=False)
+    return np.column_stack([loadings @ left @ right, model.mean])

@@ -1,0 +1,189 @@
+"""The VB iteration, for both of the paper's models."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splda.maths.model import average
+from splda.maths.statistics import Statistics
+from splda.maths.vb import assignments, speaker_count
+from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
+from splda.maths.vb.assignments import AssignmentRule, Responsibilities
+from splda.maths.vb.bayes import BayesianEstimate
+from splda.maths.vb.belief import Belief, Regulariser
+from splda.maths.vb.passes import Pass, PassRunner
+from splda.maths.vb.speakers import Accumulators, SpeakerPosterior
+from splda.maths.vb.weights import Weights
+from splda.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Every factor of q, and the statistics of the new data under q(θ)."""
+
+    belief: Belief
+    responsibilities: Responsibilities
+    statistics: Statistics
+    weights: Weights
+    speakers: SpeakerPosterior
+    source_speakers: SpeakerPosterior
+
+
+@dataclass(frozen=True, eq=False)
+class VariationalBayes:
+    """The data and the settings of one problem. Each update returns a new `Posterior`.
+
+    Attributes:
+        source: the labelled set's statistics, already weighted by η.
+        known: each vector's fixed speaker, numbered from 0, or −1 where it is free, (N,).
+    """
+
+    run_pass: PassRunner
+    source: Statistics
+    known: np.ndarray
+    regularise: Regulariser
+    settings: Settings
+
+    def iterate(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
+        if kappa == 1:  # While annealing, speakers are blurred together on purpose.
+            q = self.reduce_speakers(q, rng)  # 3.5
+        q = self.update_assignments(q, kappa, rng)  # 3.1, 4.2
+        q = self.update_weights(q, kappa)
+        q = self.update_speakers(q, kappa)
+        return self.maximise(q, kappa, rng)
+
+    def maximise(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
+        if self.settings.samples:
+            q = self.update_parameters_by_sampling(q, kappa, rng)  # 3.7
+        else:
+            q = self.update_parameters(q, kappa)  # 3.3, 4.2
+        q = self.update_hyperparameters(q)  # 3.3, 4.4
+        if self.settings.minimum_divergence and kappa == 1:
+            return self.minimise_divergence(q)  # 3.4
+        return self.update_speakers(q, kappa)
+
+    def bound(self, q: Posterior) -> float:
+        """The whole lower bound of sections 3.2 and 4.3, with η on the three supervised terms."""
+        return (
+            self.accumulate(q).bound(q.belief.expectations)
+            + q.weights.bound(q.statistics.counts)
+            + assignments.entropy(q.responsibilities)
+            + q.belief.bound()
+        )
+
+    def begin(
+        self, belief: Belief, responsibilities: Responsibilities, tau0: float, kappa: float = 1.0
+    ) -> Posterior:
+        """The posterior that follows from the parameters and q(θ) (section 3.6)."""
+        statistics = self.run_pass(Pass(responsibilities, with_scatter=True)).statistics()
+        counts = statistics.counts
+        if self.settings.initial_weights == "uniform":
+            counts = np.full(len(counts), counts.mean())
+        speakers = self._infer_speakers(belief, statistics, kappa)
+        return Posterior(
+            belief, responsibilities, statistics, Weights.infer(counts, tau0), *speakers
+        )
+
+    def update_speakers(self, q: Posterior, kappa: float = 1.0) -> Posterior:
+        speakers, source_speakers = self._infer_speakers(q.belief, q.statistics, kappa)
+        return replace(q, speakers=speakers, source_speakers=source_speakers)
+
+    def update_assignments(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
+        work = Pass(q.responsibilities, self.assignment_rule(q, kappa, rng), self.known)
+        result = self.run_pass(work)
+        statistics = result.statistics(q.statistics.scatter)
+        return replace(q, responsibilities=result.responsibilities, statistics=statistics)
+
+    def assignment_rule(
+        self, q: Posterior, kappa: float, rng: np.random.Generator
+    ) -> AssignmentRule:
+        settings, expectations = self.settings, q.belief.expectations
+        affinity = (
+            HeldOutAffinity.of(expectations, q.statistics, q.weights)
+            if settings.leave_one_out
+            else MeanFieldAffinity.of(expectations, q.speakers, q.weights)
+        )
+        shortlists = None
+        if len(self.known) > settings.exact_limit:
+            others = settings.shortlist - 1
+            nearest = speaker_count.nearest_speakers(expectations.frame, q.statistics, others, rng)
+            shortlists = np.column_stack([np.arange(len(nearest)), nearest])
+        return AssignmentRule(affinity, kappa, settings.responsibility_floor, shortlists)
+
+    def update_weights(self, q: Posterior, kappa: float = 1.0) -> Posterior:
+        return replace(q, weights=Weights.infer(q.statistics.counts, q.weights.prior, kappa))
+
+    def update_parameters(self, q: Posterior, kappa: float = 1.0) -> Posterior:
+        return replace(q, belief=q.belief.updated(self.accumulate(q), self.regularise, kappa))
+
+    def update_parameters_by_sampling(
+        self, q: Posterior, kappa: float, rng: np.random.Generator
+    ) -> Posterior:
+        """Update the parameters from hard samples of q(θ), which itself stays as it is."""
+        bounds, totals = [], []
+        for _ in range(self.settings.samples):
+            sample = self._sample(q, kappa, rng)
+            totals.append(self.accumulate(sample))
+            bounds.append(self.bound(sample) if self.settings.sampling == "best" else 0.0)
+        if self.settings.sampling == "best":
+            totals = [totals[int(np.argmax(bounds))]]
+        belief = q.belief.updated(Accumulators.mean(totals), self.regularise, kappa)
+        if self.settings.sampling == "models":
+            models = [q.belief.updated(part, self.regularise, kappa).to_plda() for part in totals]
+            belief = belief.centred_on(average(models))
+        return replace(q, belief=belief)
+
+    def update_hyperparameters(self, q: Posterior) -> Posterior:
+        if "tau0" in self.settings.estimate:
+            q = replace(q, weights=q.weights.with_best_prior())
+        if isinstance(q.belief, BayesianEstimate):
+            q = replace(q, belief=q.belief.with_best_priors(self.settings))
+        return q
+
+    def minimise_divergence(self, q: Posterior) -> Posterior:
+        return self.update_speakers(replace(q, belief=q.belief.standardised(self.accumulate(q))))
+
+    def reduce_speakers(self, q: Posterior, rng: np.random.Generator) -> Posterior:
+        settings = self.settings
+        if settings.merge in ("responsibilities", "both"):
+            q = self._merge(q, speaker_count.alike(q.responsibilities, settings.merge_likeness))
+        if settings.prune:
+            labels = assignments.likeliest(q.responsibilities)
+            q = self._regroup(q, speaker_count.after_pruning(labels, len(q.statistics.counts)))
+        if settings.merge in ("evidence", "both") and len(q.statistics.counts) > 1:
+            frame = q.belief.expectations.frame
+            q = self._merge(q, speaker_count.likelier_together(frame, q.statistics, q.weights, rng))
+        return q
+
+    def accumulate(self, q: Posterior) -> Accumulators:
+        """The primed accumulators: those of the new data, plus η times the source's."""
+        new = Accumulators.of(q.statistics, q.speakers)
+        return new + Accumulators.of(self.source, q.source_speakers)
+
+    def _infer_speakers(
+        self, belief: Belief, statistics: Statistics, kappa: float
+    ) -> tuple[SpeakerPosterior, SpeakerPosterior]:
+        return (
+            SpeakerPosterior.infer(belief.expectations, statistics, kappa),
+            SpeakerPosterior.infer(belief.expectations, self.source, kappa),
+        )
+
+    def _sample(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
+        labels = assignments.sample(q.responsibilities, rng)
+        hard = assignments.from_labels(labels, len(q.statistics.counts))
+        statistics = self.run_pass(Pass(hard)).statistics(q.statistics.scatter)
+        q = replace(q, responsibilities=hard, statistics=statistics)
+        return self.update_speakers(self.update_weights(q, kappa), kappa)
+
+    def _merge(self, q: Posterior, merges: speaker_count.Merges) -> Posterior:
+        named = int(self.known.max()) + 1
+        return self._regroup(q, speaker_count.after_merges(merges, len(q.statistics.counts), named))
+
+    def _regroup(self, q: Posterior, successors: np.ndarray) -> Posterior:
+        if successors.max() + 1 == len(successors):
+            return q
+        responsibilities, statistics = speaker_count.regroup(
+            q.responsibilities, q.statistics, successors
+        )
+        q = replace(q, responsibilities=responsibilities, statistics=statistics)
+        return self.update_speakers(self.update_weights(q))

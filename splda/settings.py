@@ -1,0 +1,219 @@
+"""Every setting, with its one name and its one default."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from splda.errors import SpldaError
+from splda.setting_types import (
+    FLAG,
+    NON_NEGATIVE,
+    POSITIVE,
+    POSITIVE_SHARE,
+    REAL,
+    SHARE,
+    Kind,
+    one_of,
+    whole,
+)
+
+
+def _setting(default: Any, kind: Kind, stage: int, meaning: str) -> Any:
+    """`stage` is the first stage of the recipe whose result the setting can change."""
+    return field(default=default, metadata={"kind": kind, "stage": stage, "meaning": meaning})
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Checked on creation. Values may be given as text, as they are in YAML and in flags."""
+
+    transform: str = _setting(
+        "none", one_of("none", "whiten", "lda"), 1,
+        "the transform between centring and length normalisation")
+    lda_dim: int | None = _setting(
+        None, whole(1).or_none(), 1,
+        "dimensions that LDA keeps; none keeps all")
+    rank: int | None = _setting(
+        None, whole(1).or_none(), 1,
+        "n_y, the rank of V; none allows the full dimension")
+    num_em_iters: int = _setting(
+        10, whole(0), 1,
+        "most iterations of supervised training")
+
+    recenter: bool = _setting(
+        True, FLAG, 2,
+        "move the source model and its statistics to the new data's mean")
+    shrinkage: float | str = _setting(
+        "auto", SHARE.or_word("auto"), 2,
+        "how far the within-speaker covariance is pulled toward isotropic; auto tries it on "
+        "held-out speakers")
+    excess_share: float = _setting(
+        0.4, SHARE, 2,
+        "share of the new data's excess variance that the starting model takes for channel")
+    start: str = _setting(
+        "cosine", one_of("cosine", "plda", "random", "labels"), 2,
+        "first labels: AHC on cosines in the speaker space, AHC on the model's scores, speakers "
+        "drawn from the prior, or labels that you give")
+    num_speakers: int | tuple[int, ...] | str = _setting(
+        "auto", whole(1).or_word("auto").or_list(), 2,
+        "speakers to start with; of a list, the count with the best bound")
+    threshold: float = _setting(
+        0.0, REAL, 2,
+        "score at which AHC stops, for start plda with num_speakers auto")
+    check_merges: bool = _setting(
+        True, FLAG, 2,
+        "for start cosine with num_speakers auto, undo the merges that the model rejects")
+    exact_limit: int = _setting(
+        5000, whole(0), 2,
+        "most vectors for which all pairs and all speakers are scored")
+    seed: int = _setting(
+        0, whole(0), 2,
+        "seed of every random choice in clustering and adaptation")
+
+    method: str = _setting(
+        "vb", one_of("vb", "kaldi", "coral", "coral+", "ahc"), 3,
+        "Variational Bayes, or one of its rivals")
+    model: str = _setting(
+        "point", one_of("point", "bayes"), 3,
+        "point estimates of the parameters, or their posteriors")
+    eta: float | str = _setting(
+        "auto", POSITIVE_SHARE.or_word("auto"), 3,
+        "η, the weight of the source data; auto reads it from the gap between the domains")
+    fallback: bool = _setting(
+        True, FLAG, 3,
+        "look for no speakers where the data shows no sign of them")
+    rounds: int = _setting(
+        5, whole(1), 3,
+        "most rounds of AHC and VB; the models of all rounds but the first are averaged")
+    iterations: int = _setting(
+        3, whole(0), 3,
+        "most iterations at κ = 1 in each round")
+    tolerance: float = _setting(
+        1e-3, NON_NEGATIVE, 3,
+        "a round ends when the bound moves by less than this for each vector")
+    kappa: float = _setting(
+        1.0, POSITIVE_SHARE, 3,
+        "κ at the start of each round; below 1, annealing raises it geometrically to 1")
+    annealing_iterations: int = _setting(
+        5, whole(1), 3,
+        "iterations below κ = 1, when annealing")
+    leave_one_out: bool = _setting(
+        True, FLAG, 3,
+        "score each vector against speakers with that vector left out")
+    responsibility_floor: float = _setting(
+        1e-3, SHARE, 3,
+        "responsibilities below this share of a vector's largest become zero")
+    shortlist: int = _setting(
+        32, whole(2), 3,
+        "speakers that a vector is scored against, above exact_limit")
+    initial_weights: str = _setting(
+        "counts", one_of("counts", "uniform"), 3,
+        "q(π) at the start of each round")
+    prune: bool = _setting(
+        True, FLAG, 3,
+        "drop each speaker that is no vector's likeliest")
+    merge: str = _setting(
+        "evidence", one_of("evidence", "responsibilities", "both", "none"), 3,
+        "merge speakers whose union is likelier, or whose responsibilities are alike")
+    merge_likeness: float = _setting(
+        0.5, POSITIVE_SHARE, 3,
+        "cosine between two speakers' responsibilities from which they are alike")
+    minimum_divergence: bool = _setting(
+        True, FLAG, 3,
+        "refit the axes of y after each update of the parameters")
+    samples: int = _setting(
+        0, whole(0), 3,
+        "K, hard samples of q(θ) for each update of the parameters; 0 uses q(θ) itself")
+    sampling: str = _setting(
+        "accumulators", one_of("best", "accumulators", "models"), 3,
+        "keep the sample with the best bound, or average the accumulators or the models")
+    tau0: float = _setting(
+        1.0, POSITIVE, 3,
+        "τ₀, the concentration of the prior on the speakers' weights")
+    alpha_shape: float = _setting(
+        1e-3, POSITIVE, 3,
+        "a, the shape of the prior on α")
+    alpha_rate: float = _setting(
+        1e-3, POSITIVE, 3,
+        "b, the rate of the prior on α, in units of the data's mean variance")
+    mu0: float | tuple[float, ...] | None = _setting(
+        None, REAL.or_none().or_list(), 3,
+        "μ₀, the prior mean of μ; none takes the starting model's mean")
+    beta: float | tuple[float, ...] = _setting(
+        1.0, POSITIVE.or_list(), 3,
+        "β, the prior precision of μ, in units of one over the data's mean variance")
+    isotropic_beta: bool = _setting(
+        True, FLAG, 3,
+        "estimate one β for all dimensions, or one for each")
+    estimate: tuple[str, ...] = _setting(
+        (), one_of("tau0", "alpha_shape", "alpha_rate", "mu0", "beta").or_list(), 3,
+        "hyperparameters to estimate from their given values on; the rest stay fixed")
+    mean_diff_scale: float = _setting(
+        1.0, NON_NEGATIVE, 3,
+        "method kaldi: weight of the shift of the mean in the new data's covariance")
+    within_covar_scale: float = _setting(
+        0.3, NON_NEGATIVE, 3,
+        "method kaldi: share of the excess variance that goes within speakers")
+    between_covar_scale: float = _setting(
+        0.7, NON_NEGATIVE, 3,
+        "method kaldi: share of the excess variance that goes between speakers")
+    coral_share: float = _setting(
+        0.8, SHARE, 3,
+        "method coral+: share of CORAL's added variance to take")
+    interpolation: float = _setting(
+        0.5, SHARE, 3,
+        "method ahc: weight of the retrained model beside the source model")
+
+    normalize_length: bool = _setting(
+        True, FLAG, 4,
+        "scale each vector in the model's space to its expected length")
+    simple_length_normalization: bool = _setting(
+        False, FLAG, 4,
+        "scale it to the square root of the dimension instead")
+    skip_missing_trials: bool = _setting(
+        False, FLAG, 4,
+        "leave out trials whose key has no vector, where otherwise they are an error")
+
+    p_target: float = _setting(
+        0.01, replace(POSITIVE_SHARE, high=0.999), 5,
+        "prior of a target trial in the detection cost")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            object.__setattr__(self, setting.name, parse(setting.name, getattr(self, setting.name)))
+        if self.lda_dim is not None and self.transform != "lda":
+            raise SpldaError(f"lda_dim needs transform lda, but transform is {self.transform}")
+
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        return replace(self, **{name: parse(name, value) for name, value in values.items()})
+
+    def of_stage(self, stage: int) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names_of_stage(stage)}
+
+
+DESCRIPTIONS = {setting.name: setting.metadata for setting in fields(Settings)}
+
+
+def names_of_stage(stage: int) -> list[str]:
+    return [name for name, description in DESCRIPTIONS.items() if description["stage"] == stage]
+
+
+def parse(name: str, value: Any) -> Any:
+    """The value that a setting takes from `value`, or an error that names the setting."""
+    if name not in DESCRIPTIONS:
+        nearest = difflib.get_close_matches(name, DESCRIPTIONS, n=1, cutoff=0)[0]
+        raise SpldaError(f"unknown setting '{name}'; the nearest is '{nearest}'")
+    try:
+        return DESCRIPTIONS[name]["kind"].parse(value)
+    except ValueError as error:
+        raise SpldaError(f"setting '{name}': {error}") from None
+
+
+def as_text(value: Any) -> str:
+    """A value as YAML and flags spell it."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(str, value))}]"
+    return str(value).lower()
