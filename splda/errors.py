@@ -1,5 +1,8 @@
 """The one exception that means "your input is wrong", as opposed to "splda has a bug"."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class SpldaError(Exception):
     """A problem that the user can put right.
@@ -7,3 +10,12 @@ class SpldaError(Exception):
     The message names the file, the key or line, and the cause. The command line prints it with no
     traceback.
     """
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put a file's name before the errors of code that does not know it."""
+    try:
+        yield
+    except SpldaError as error:
+        raise SpldaError(f"{name}: {error}") from None

@@ -25,7 +25,7 @@ def step_parser(doc: str | None) -> argparse.ArgumentParser:
         "--verbose", type=int, default=0, metavar="N", help="-1: only warnings; 1: details too"
     )
     add_flag(standard, "--print-args", help="print the command line to standard error")
-    add_flag(standard, "--no-commands", help="refuse to run pipes, even those inside scp files")
+    add_flag(standard, "--no-commands", help="refuse to run commands found inside scp files")
     return parser
 
 

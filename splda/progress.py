@@ -1,17 +1,21 @@
 """Progress of long work: a bar on a terminal, plain lines in a log, and silence in a library."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 logger = logging.getLogger(__name__)
+
+# run.sh sends a stage's standard error to its log, and names here a descriptor for the bar.
+TERMINAL_VARIABLE = "SPLDA_PROGRESS_FD"
 
 _Item = TypeVar("_Item")
 
 # Work that ends sooner than this shows nothing.
-_BAR_DELAY = 2.0
+_BAR_DELAY = 1.0
 _LINE_INTERVAL = 10.0
 
 
@@ -20,16 +24,29 @@ def track(items: Iterable[_Item], what: str, total: int | None = None) -> Iterat
     if total is None:
         items = list(items)
         total = len(items)
-    if not logger.isEnabledFor(logging.INFO):
-        yield from items
-    elif sys.stderr.isatty():
-        from tqdm import tqdm
+    if logger.isEnabledFor(logging.INFO):
+        if not sys.stderr.isatty():
+            items = _with_lines(items, what, total)
+        if terminal := _terminal():
+            from tqdm import tqdm
 
-        yield from tqdm(items, what, total, leave=False, delay=_BAR_DELAY, file=sys.stderr)
-    else:
-        last_line = time.monotonic()
-        for done, item in enumerate(items, 1):
-            yield item
-            if time.monotonic() - last_line >= _LINE_INTERVAL:
-                logger.info("%s: %d of %d", what, done, total)
-                last_line = time.monotonic()
+            items = tqdm(items, what, total, leave=False, delay=_BAR_DELAY, file=terminal)
+    return iter(items)
+
+
+def _terminal() -> TextIO | None:
+    if sys.stderr.isatty():
+        return sys.stderr
+    descriptor = os.environ.get(TERMINAL_VARIABLE, "")
+    if descriptor.isdigit() and os.isatty(int(descriptor)):
+        return os.fdopen(int(descriptor), "w", closefd=False)
+    return None
+
+
+def _with_lines(items: Iterable[_Item], what: str, total: int) -> Iterator[_Item]:
+    last_line = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() - last_line >= _LINE_INTERVAL:
+            logger.info("%s: %d of %d", what, done, total)
+            last_line = time.monotonic()

@@ -1,7 +1,6 @@
 """Every setting, with its one name and its one default."""
 
 import difflib
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -40,7 +39,7 @@ class Settings:
         "n_y, the rank of V; none allows the full dimension")
     num_em_iters: int = _setting(
         10, whole(0), 1,
-        "most iterations of supervised training")
+        "iterations of supervised training")
 
     recenter: bool = _setting(
         True, FLAG, 2,
@@ -52,6 +51,9 @@ class Settings:
     excess_share: float = _setting(
         0.4, SHARE, 2,
         "share of the new data's excess variance that the starting model takes for channel")
+    least_psi: float = _setting(
+        0.02, NON_NEGATIVE, 2,
+        "floor on the starting model's psi, so that the speaker space can gain directions")
     start: str = _setting(
         "cosine", one_of("cosine", "plda", "random", "labels"), 2,
         "first labels: AHC on cosines in the speaker space, AHC on the model's scores, speakers "
@@ -186,9 +188,6 @@ class Settings:
             object.__setattr__(self, setting.name, parse(setting.name, getattr(self, setting.name)))
         if self.lda_dim is not None and self.transform != "lda":
             raise SpldaError(f"lda_dim needs transform lda, but transform is {self.transform}")
-
-    def changed(self, values: Mapping[str, Any]) -> "Settings":
-        return replace(self, **{name: parse(name, value) for name, value in values.items()})
 
     def of_stage(self, stage: int) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names_of_stage(stage)}

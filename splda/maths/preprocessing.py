@@ -14,12 +14,13 @@ from splda.maths.linalg import (
     project,
     rescale_rows,
 )
-from splda.maths.statistics import Statistics
+from splda.maths.model import Plda
+from splda.maths.statistics import Statistics, mean_and_covariance
 
 
 @dataclass(frozen=True, eq=False)
 class Preprocessing:
-    """The contents of `mean.vec`, (d,), and `transform.mat`, (D, d) or with an offset (D, d + 1)."""
+    """`mean.vec`, (d,), and `transform.mat`, (D, d) or with an offset (D, d + 1)."""
 
     mean: np.ndarray
     transform: np.ndarray
@@ -47,3 +48,18 @@ def estimate_transform(statistics: Statistics, kind: str, lda_dim: int | None) -
         floored = floor_variances(within, VARIANCE_FLOOR * mean_variance(total))
         transform = diagonalise(total - within, floored)[1][:lda_dim]
     return transform.astype(np.float32)
+
+
+def principal_subspace(model: Plda, vectors: np.ndarray, energy: float) -> tuple[Plda, np.ndarray]:
+    """Project both on the vectors' leading axes, as `ivector-plda-scoring-dense` does.
+
+    Like it, this keeps one axis more than it takes to pass the share `energy` of the variance.
+    """
+    if energy > 0.999:
+        return model, vectors
+    variances, axes = np.linalg.eigh(mean_and_covariance(vectors)[1])
+    held = np.cumsum(variances[::-1])
+    leading = axes.T[::-1][: np.count_nonzero(held <= energy * held[-1]) + 2]
+    between, within = (leading @ part @ leading.T for part in (model.between, model.within))
+    projected = project(vectors, np.zeros(model.dim), leading)
+    return Plda.from_covariances(leading @ model.mean, between, within), projected

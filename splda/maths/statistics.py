@@ -39,7 +39,7 @@ class Statistics:
 
     @classmethod
     def expected(cls, model: Plda, speakers: int, count: int) -> "Statistics":
-        """What `speakers` speakers of `count` vectors each would give, on average, under `model`."""
+        """What `speakers` speakers of `count` vectors each give, on average, under `model`."""
         spread = speakers * count**2 * (model.between + model.within / count)
         sums, scales = _group_rows(speakers, count * model.mean, spread)
         moment = model.between + model.within + np.outer(model.mean, model.mean)
@@ -124,7 +124,7 @@ def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The sum of each label's vectors, in float64, (M, d)."""
     sums = np.zeros((int(labels.max()) + 1, vectors.shape[1]))
     order = np.argsort(labels, kind="stable")
-    for rows in blocks(*vectors.shape, elements=1 << 15):
+    for rows in blocks(len(vectors), vectors.shape[1], elements=1 << 15):
         present, position = np.unique(labels[order[rows]], return_inverse=True)
         # A small product with a matrix of ones and zeros is far quicker than `np.add.reduceat`.
         membership = position == np.arange(len(present))[:, None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.errors import SpldaError, about
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import Plan
 from splda.maths.adaptation.tuning import with_shrinkage
@@ -39,10 +39,8 @@ def retrained(problem: Problem, labels: np.ndarray) -> Plda:
     """Train on the clusters as if they were speakers, and interpolate with the source model."""
     settings = problem.settings
     statistics = Statistics.of_labels(problem.vectors, labels).grouped()
-    try:
+    with about("method ahc cannot train on the clusters"):
         model = train_plda(statistics, settings.rank, settings.num_em_iters)
-    except SpldaError as error:
-        raise SpldaError(f"method ahc cannot train on the clusters: {error}") from None
     source = Plda(model.mean, problem.model.transform, problem.model.psi)
     return average([model, source], [settings.interpolation, 1 - settings.interpolation])
 

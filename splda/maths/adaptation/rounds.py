@@ -73,7 +73,7 @@ def run(problem: Problem, labels: np.ndarray) -> Iterator[State]:
 def resume(problem: Problem, state: State) -> Iterator[State]:
     """Go on from a state as far as the settings now allow. The first one yielded is that state."""
     yield state
-    if _uses_vb(problem, state.plan):
+    if uses_vb(problem, state.plan):
         vb = set_up(problem, state.plan)
         kappa = state.history[-1].kappa
         q = vb.begin(state.belief, state.responsibilities, state.weights.prior, kappa)
@@ -84,13 +84,13 @@ def finish(states: Iterator[State]) -> State:
     return deque(states, maxlen=1).pop()
 
 
-def _uses_vb(problem: Problem, plan: Plan) -> bool:
+def uses_vb(problem: Problem, plan: Plan) -> bool:
     return problem.settings.method == "vb" and not plan.fallback
 
 
 def _run(problem: Problem, plan: Plan, labels: np.ndarray) -> Iterator[State]:
     vb, tau0 = set_up(problem, plan), problem.settings.tau0
-    if not _uses_vb(problem, plan):
+    if not uses_vb(problem, plan):
         labels = np.arange(len(labels)) if plan.fallback else impose_known(labels, problem.fixed)
         belief = PointEstimate.from_plda(model_without_vb(problem, plan, labels))
         yield _record(vb, vb.begin(belief, assignments.from_labels(labels), tau0), plan)

@@ -13,9 +13,6 @@ from splda.maths.model import Plda, limit_rank
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import renumber
 
-# EM scales each psi, so it could never raise one that the source data left at zero.
-_LEAST_PSI = 0.02
-
 
 def given_shrinkage(problem: Problem) -> float | None:
     """The shrinkage, unless it has to wait for speakers to be found."""
@@ -32,7 +29,8 @@ def starting_model(problem: Problem, shrinkage: float | None = None) -> Plda:
     if shrinkage is None:
         shrinkage = given_shrinkage(problem)
     covariance = problem.moments[1]
-    between = Plda(model.mean, model.transform, np.maximum(model.psi, _LEAST_PSI)).between
+    # EM scales each psi, so it could never raise one that the source data left at zero.
+    between = Plda(model.mean, model.transform, np.maximum(model.psi, settings.least_psi)).between
     within = shrink(model.within, CAUTIOUS_SHRINKAGE if shrinkage is None else shrinkage)
     # Sampling alone widens some directions by this much (Marchenko and Pastur).
     chance = (1 + np.sqrt(model.dim / len(problem.vectors))) ** 2

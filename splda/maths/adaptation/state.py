@@ -9,6 +9,7 @@ from splda.maths.model import Plda, average, limit_rank
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.belief import Belief
+from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.speakers import SpeakerPosterior
 from splda.maths.vb.weights import Weights
 
@@ -40,7 +41,7 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The posteriors after the last iteration of `history`, and the models of the earlier rounds."""
+    """The posteriors after the last iteration of `history`, and the models of earlier rounds."""
 
     plan: Plan
     belief: Belief
@@ -57,6 +58,11 @@ class State:
     @property
     def confidence(self) -> np.ndarray:
         return assignments.confidence(self.responsibilities)
+
+    @property
+    def kind(self) -> str:
+        """The `model` setting that made this state."""
+        return "point" if isinstance(self.belief, PointEstimate) else "bayes"
 
     def model(self) -> Plda:
         """The adapted model. Rounds make different mistakes, so it is their average."""

@@ -35,7 +35,7 @@ class MergeTree:
                 parents[node] = node = parents[parents[node]]
             return node
 
-        children = []
+        children: list[int] = []
         for node, (first, second) in enumerate(links[order].tolist(), count):
             larger, smaller = root(first), root(second)
             if sizes[larger] < sizes[smaller]:
@@ -60,6 +60,13 @@ class MergeTree:
 
     def cut_at_threshold(self, threshold: float) -> np.ndarray:
         return self.labels(self.similarity >= threshold)
+
+    def in_order_made(self, labels: np.ndarray) -> np.ndarray:
+        """Renumber the clusters of a level cut as Kaldi does: by when each was completed."""
+        nodes = np.arange(2 * self.num_vectors - labels.max() - 1)
+        completed = np.zeros(labels.max() + 1, np.intp)
+        np.maximum.at(completed, labels[self.leaders[nodes]], nodes)
+        return np.argsort(np.argsort(completed))[labels]
 
     def labels(self, made: np.ndarray) -> np.ndarray:
         """Each vector's cluster, from a mask of the merges to make.

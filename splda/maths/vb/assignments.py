@@ -5,6 +5,7 @@ Responsibilities are a sparse (N, M) array, since a vector has weight on only a 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from scipy.special import entr
 from splda.maths.linalg import blocks
 from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 
-Responsibilities = sparse.csr_array
+Responsibilities: TypeAlias = sparse.csr_array
 
 # Vectors in a block share a few speakers' shortlists, and each is scored against their union.
 _SHORTLIST_BLOCK = 128

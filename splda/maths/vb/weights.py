@@ -33,7 +33,7 @@ class Weights:
         return float(normalisers + (counts + prior - self.concentrations) @ self.expected_log)
 
     def merge_gain(self, first: np.ndarray, second: np.ndarray, total: float) -> np.ndarray:
-        """The gain in ln P(θ) + ln M! from joining speakers with these counts, of `total` vectors."""
+        """The gain in ln P(θ) + ln M! from joining speakers with these counts out of `total`."""
         tau, count = self.prior, len(self.concentrations)
         sizes = gammaln(first + second + tau) - gammaln(first + tau) - gammaln(second + tau)
         before, after = (gammaln(m * tau) - gammaln(total + m * tau) for m in (count, count - 1))
