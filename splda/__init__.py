@@ -1,1 +1,45 @@
-"""Adapt a PLDA back end to a new domain without labels."""
+"""Adapt a PLDA back end to a new domain without labels.
+
+The names in `__all__` are the public interface. The modules below this one may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from splda.errors import SpldaError
+from splda.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from splda.api import Adaptation, adapt, preprocess, score, train
+    from splda.maths.model import Plda
+    from splda.workflows.models import read_plda, write_plda
+
+__all__ = [
+    "Adaptation",
+    "Plda",
+    "SpldaError",
+    "__version__",
+    "adapt",
+    "preprocess",
+    "read_plda",
+    "score",
+    "train",
+    "write_plda",
+]
+
+# Imported on first use, so that `splda --help` and the job runners start without NumPy.
+_HOMES = {
+    **dict.fromkeys(["Adaptation", "adapt", "preprocess", "score", "train"], "splda.api"),
+    **dict.fromkeys(["read_plda", "write_plda"], "splda.workflows.models"),
+    "Plda": "splda.maths.model",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'splda' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,23 @@
+# The paper's algorithm as printed, with only its misprints corrected. It is here for study: on real
+# speech it stays where it starts, and can make the model worse. Add `model: bayes` for section 4.
+
+# The supervised model as it is, and AHC on its scores (section 3.6).
+recenter: false
+shrinkage: 0
+excess_share: 0
+least_psi: 0
+start: plda
+threshold: 0
+initial_weights: uniform
+fallback: false
+
+# The mean-field q(theta), in full (section 3.1).
+leave_one_out: false
+responsibility_floor: 0
+exact_limit: 20000
+
+eta: 0.15
+estimate: [tau0]
+rounds: 1
+iterations: 20
+merge: responsibilities

@@ -1,0 +1,168 @@
+"""The functions that `splda` exports. Arrays have one vector in each row."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splda.errors import SpldaError
+from splda.formats.kaldi.tables import VectorTable
+from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.state import State
+from splda.maths.model import Plda
+from splda.maths.preprocessing import Preprocessing
+from splda.maths.statistics import Statistics
+from splda.settings import Settings
+from splda.workflows import adaptation
+from splda.workflows.checks import check_dimension, check_fit, check_limits
+from splda.workflows.configuration import load_settings
+from splda.workflows.labels import number_speakers
+from splda.workflows.scoring import scorer_for
+from splda.workflows.state_file import SavedState, read_state, write_state
+from splda.workflows.training import train_model
+
+LabelList = Sequence[Hashable] | np.ndarray
+PathName = str | PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """What `adapt` found.
+
+    Attributes:
+        model: the adapted model.
+        labels: each vector's speaker, numbered from 0, (N,). Speakers of `known_labels` come
+            first, in the order in which they first appear.
+        confidence: the posterior probability of that speaker, (N,).
+        history: a row for each iteration, with the columns of `history.tsv`.
+        fallback: why no speakers were looked for, or "" if they were.
+    """
+
+    model: Plda
+    labels: np.ndarray
+    confidence: np.ndarray
+    history: list[dict[str, float]]
+    fallback: str
+    _state: State = field(repr=False)
+
+    def save(self, path: PathName) -> None:
+        """Write the posteriors to an `.npz`, which `adapt(..., resume=path)` goes on from."""
+        write_state(Path(path), SavedState(self._state, [], []))
+
+
+def preprocess(
+    vectors: ArrayLike, mean: ArrayLike | None = None, transform: ArrayLike | None = None
+) -> np.ndarray:
+    """Centre, transform and normalise length as Kaldi does. `mean` defaults to the vectors' own."""
+    table = _table(vectors, "vectors")
+    dim = table.vectors.shape[1]
+    centre = table.vectors.mean(axis=0, dtype=np.float64) if mean is None else np.ravel(mean)
+    check_dimension(table, len(centre), "mean")
+    matrix = np.eye(dim) if transform is None else _table(transform, "transform").vectors
+    if matrix.shape[1] - dim not in (0, 1):
+        raise SpldaError(f"transform has {matrix.shape[1]} columns, for dimension {dim}")
+    return Preprocessing(centre, matrix).apply(table.vectors)
+
+
+def train(vectors: ArrayLike, labels: LabelList, **settings: Any) -> Plda:
+    """Train a model on vectors and their speakers. Settings: `rank`, `num_em_iters`."""
+    chosen, table = _settings(None, settings), _table(vectors, "vectors")
+    statistics = Statistics.of_labels(table.vectors, _numbers(labels, table, "labels"))
+    return train_model(statistics.grouped(), chosen, "labels")
+
+
+def adapt(
+    model: Plda,
+    vectors: ArrayLike,
+    *,
+    source_vectors: ArrayLike | None = None,
+    source_labels: LabelList | None = None,
+    known_labels: LabelList | None = None,
+    start_labels: LabelList | None = None,
+    resume: PathName | None = None,
+    config: PathName | None = None,
+    **settings: Any,
+) -> Adaptation:
+    """Find the speakers in unlabelled vectors, and adapt the model to them.
+
+    Args:
+        source_vectors, source_labels: what the model was trained on, if you still have it.
+        known_labels: a speaker for each vector, which stays fixed, or None where it is unknown.
+        start_labels: a speaker for each vector, to start from.
+        resume: a saved state of a run on the same vectors.
+        config: a YAML file of settings, which keywords override.
+    """
+    chosen, table = _settings(config, settings), _table(vectors, "vectors")
+    check_fit(table, model, "given")
+    source = None
+    if (source_vectors is None) != (source_labels is None):
+        raise SpldaError("source_vectors and source_labels go together")
+    if source_vectors is not None and source_labels is not None:
+        labelled = _table(source_vectors, "source_vectors")
+        check_fit(labelled, model, "given")
+        speakers = _numbers(source_labels, labelled, "source_labels")
+        source = adaptation.summarise_source(labelled.vectors, speakers, "source_labels")
+    known = None if known_labels is None else _numbers(known_labels, table, "known_labels", True)
+    start = None if start_labels is None else _numbers(start_labels, table, "start_labels")
+    earlier = None if resume is None else read_state(Path(resume)).state
+
+    state = adaptation.adapt(Problem(model, table.vectors, chosen, source, known), start, earlier)
+    history = [row._asdict() for row in state.history]
+    return Adaptation(
+        state.model(), state.labels, state.confidence, history, state.plan.fallback, state
+    )
+
+
+def score(
+    model: Plda, enroll: ArrayLike, test: ArrayLike, *, num_utts: ArrayLike = 1, **settings: Any
+) -> np.ndarray:
+    """Kaldi's log-likelihood ratio of every enrolment vector with every test vector, (E, T).
+
+    An enrolment vector is the mean of `num_utts` utterances: one number, or one for each.
+    Settings: `normalize_length`, `simple_length_normalization`.
+    """
+    chosen = _settings(None, settings)
+    models, tests = _table(enroll, "enroll"), _table(test, "test")
+    check_fit(models, model, "given", averaged=True)
+    check_fit(tests, model, "given")
+    counts = np.ravel(num_utts)
+    if len(counts) not in (1, len(models)) or not (counts >= 1).all():
+        raise SpldaError(f"num_utts: expected one count or {len(models)}, each 1 or more")
+    counts = np.broadcast_to(counts, len(models))
+    return scorer_for(model, chosen).pair(models.vectors, tests.vectors, counts).matrix()
+
+
+def _settings(config: PathName | None, values: dict[str, Any]) -> Settings:
+    settings = load_settings(None if config is None else Path(config), values)
+    if "transform" in values or "lda_dim" in values:
+        raise SpldaError("vectors are used as given; pass the transform to splda.preprocess")
+    return settings
+
+
+def _table(values: ArrayLike, name: str) -> VectorTable:
+    """Checked vectors, whose keys are their row numbers."""
+    try:
+        vectors = np.atleast_2d(values)
+        vectors = vectors if vectors.dtype == np.float32 else np.asarray(vectors, np.float64)
+    except (TypeError, ValueError) as error:
+        raise SpldaError(f"{name}: expected rows of numbers, all of one length ({error})") from None
+    if vectors.ndim != 2 or vectors.size == 0:
+        raise SpldaError(f"{name}: expected one vector in each row, not shape {vectors.shape}")
+    if not (finite := np.isfinite(vectors).all(axis=1)).all():
+        raise SpldaError(f"{name}, row {finite.argmin()}: the vector holds NaN or infinity")
+    table = VectorTable(list(map(str, range(len(vectors)))), vectors, name)
+    check_limits(table)
+    return table
+
+
+def _numbers(labels: LabelList, table: VectorTable, name: str, partial: bool = False) -> np.ndarray:
+    if len(labels) != len(table):
+        raise SpldaError(f"{name} has {len(labels)} entries, for {len(table)} rows of {table.name}")
+    index = number_speakers(labels)[0]
+    if not partial and index.min() < 0:
+        raise SpldaError(f"{name}, row {index.argmin()}: the speaker is None")
+    return index

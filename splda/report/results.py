@@ -1,0 +1,52 @@
+"""The text of `RESULTS`. Scripts read it, so lines may be added but not changed."""
+
+from splda.report.summary import Summary
+
+
+def results_text(summary: Summary) -> str:
+    sections = [_data(summary), _error_rates(summary), _adaptation(summary), _warnings(summary)]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def _data(summary: Summary) -> list[str]:
+    note = ["note: the data is synthetic, and these figures say nothing of real speech"]
+    return [f"data: {summary.data}", *note * summary.synthetic]
+
+
+def _error_rates(summary: Summary) -> list[str]:
+    p_target = summary.settings.p_target
+    lines = [
+        f"{name + ':':10} EER {errors.eer:.2f}%  minDCF {errors.min_dcf(p_target):.3f}"
+        for name, system in summary.systems.items()
+        if (errors := system.errors)
+    ]
+    return (
+        [*lines, f"P_target: {p_target:g}"] if lines else ["no labelled trials, so no error rates"]
+    )
+
+
+def _adaptation(summary: Summary) -> list[str]:
+    settings, plan = summary.settings, summary.state.plan
+    lines = [
+        f"adaptation vectors: {len(summary.keys)}",
+        f"speakers found: {summary.speakers_found}",
+    ]
+    if agreement := summary.agreement:
+        lines.append(f"speakers in the reference: {agreement.true_speakers}")
+        lines.append(f"adjusted Rand index: {agreement.adjusted_rand_index:.3f}")
+    lines.append(f"method: {settings.method}")
+    if plan.fallback:
+        lines.append(
+            f"fallback: the data cannot support a clustering, because {plan.fallback}. The model "
+            "is the source's, re-centred and shrunk, and each vector is its own speaker"
+        )
+    elif settings.method == "vb":
+        lines.append(f"model: {settings.model}")
+        lines.append(f"weight of the source, in vectors: {plan.source_vectors:.0f}")
+    if settings.method == "vb":
+        lines.append(f"shrinkage: {plan.shrinkage:g}")
+    return [*lines, f"rank: {summary.systems['adapted'].model.rank}"]
+
+
+def _warnings(summary: Summary) -> list[str]:
+    return [f"warning: {warning}" for warning in summary.warnings]

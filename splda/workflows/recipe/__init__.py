@@ -1,0 +1,1 @@
+"""The stages of run.sh, and the two folders that they work between."""

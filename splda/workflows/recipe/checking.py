@@ -1,0 +1,37 @@
+"""Stage 0: read all the data once, so that a fault in it shows before any work is done."""
+
+import logging
+
+from splda.workflows.adaptation import read_known, read_start
+from splda.workflows.checks import check_dimension
+from splda.workflows.labels import training_set
+from splda.workflows.models import ModelFolder
+from splda.workflows.recipe.run import Run
+
+logger = logging.getLogger(__name__)
+
+
+def check_data(run: Run) -> None:
+    data = run.data
+    if run.given_model:
+        dim = len(ModelFolder.read(run.given_model).preprocessing.mean)
+        owner = str(run.given_model / "mean.vec")
+    else:
+        source = data.vectors("source")
+        vectors, labels = training_set(source, *data.source_labels())
+        dim, owner = vectors.shape[1], source.name
+        logger.info("source: %d vectors of %d speakers", len(labels), labels.max() + 1)
+
+    adapt = data.vectors("adapt")
+    check_dimension(adapt, dim, owner)
+    logger.info("adapt: %d vectors of dimension %d", len(adapt), dim)
+    read_known(adapt, run.known_labels)
+    if run.start_labels:
+        read_start(adapt, run.start_labels)
+    data.reference(adapt.keys)
+
+    if evaluation := data.evaluation(run.settings.skip_missing_trials):
+        check_dimension(evaluation.test, dim, owner)
+        logger.info("%d trials", len(evaluation.trials))
+    else:
+        logger.info("there is no %s, so nothing will be scored", data.root / "trials")

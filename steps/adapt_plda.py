@@ -1,0 +1,108 @@
+#!/usr/bin/env python3
+"""Adapt a PLDA model to unlabelled vectors, in place of ivector-adapt-plda.
+
+Finds the speakers and adapts by Variational Bayes; --method=kaldi does what Kaldi does. The vectors
+are used as given, so preprocess them as the model's own were. Source data is optional.
+
+Example:
+  splda adapt-plda --utt2spk-out=utt2spk plda ark:unlabelled.ark plda.adapted
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+from splda.cli import run
+from splda.errors import SpldaError
+from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk, write_utt2spk
+from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.tsv import write_tsv
+from splda.maths.adaptation.problem import Problem, SourceSummary
+from splda.maths.adaptation.rivals import COVARIANCE_METHODS, by_covariance
+from splda.maths.adaptation.state import Iteration, State
+from splda.maths.model import Plda
+from splda.options import add_flag, step_parser
+from splda.settings import names_of_stage
+from splda.workflows import adaptation
+from splda.workflows.checks import check_fit
+from splda.workflows.configuration import add_setting_options, given_settings, settings_of
+from splda.workflows.labels import training_set
+from splda.workflows.models import read_plda, write_plda
+from splda.workflows.state_file import read_state, write_state
+
+logger = logging.getLogger(__name__)
+
+_KALDI_SCALES = ("mean_diff_scale", "within_covar_scale", "between_covar_scale")
+
+
+def main(argv: list[str]) -> None:
+    args = _parser().parse_args(argv)
+    settings = settings_of(args)
+    if bool(args.source_vectors) != bool(args.source_spk2utt):
+        raise SpldaError("--source-vectors and --source-spk2utt go together")
+    scales = [
+        f"--{name.replace('_', '-')}" for name in given_settings(args) if name in _KALDI_SCALES
+    ]
+    if scales and settings.method != "kaldi":
+        logger.warning("ignoring %s, which only --method=kaldi uses", " and ".join(scales))
+
+    model, table = read_plda(args.plda_in), read_vectors(args.vectors)
+    check_fit(table, model, args.plda_in)
+    known = adaptation.read_known(table, args.known_labels)
+    problem = Problem(model, table.vectors, settings, _source(args, model), known.index)
+    wants_speakers = args.utt2spk_out or args.state_out or args.history_out
+    if settings.method in COVARIANCE_METHODS and not wants_speakers:
+        write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
+        return
+
+    start = adaptation.read_start(table, args.start_labels) if args.start_labels else None
+    state = adaptation.adapt(problem, start, _saved_state(args.resume, table))
+    saved = adaptation.named(state, table, known)
+    write_plda(args.plda_out, state.model(), binary=args.binary)
+    if args.utt2spk_out:
+        write_utt2spk(args.utt2spk_out, adaptation.utt2spk_of(saved))
+    if args.history_out:
+        write_tsv(args.history_out, Iteration._fields, state.history)
+    if args.state_out:
+        write_state(args.state_out, saved)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = step_parser(__doc__)
+    add = parser.add_argument
+    add("plda_in", metavar="<plda-in>")
+    add("vectors", metavar="<vectors-rspecifier>")
+    add("plda_out", metavar="<plda-out>")
+    add_flag(parser, "--binary", default=True, help="write the model in binary")
+    add("--source-vectors", metavar="RSPECIFIER", help="what the model was trained on")
+    add("--source-spk2utt", metavar="RSPECIFIER", help="the speakers of those vectors")
+    add("--known-labels", metavar="UTT2SPK", help="speakers of some vectors, which stay fixed")
+    add("--start-labels", metavar="UTT2SPK", help="speakers of all vectors, to start from")
+    add("--resume", type=Path, metavar="NPZ", help="go on from a saved state")
+    add("--utt2spk-out", metavar="WSPECIFIER", help="write the speakers found")
+    add("--history-out", metavar="TSV", help="write a row for each iteration")
+    add("--state-out", type=Path, metavar="NPZ", help="write the posteriors")
+    add_setting_options(parser, ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)])
+    return parser
+
+
+def _source(args: argparse.Namespace, model: Plda) -> SourceSummary | None:
+    if not args.source_vectors:
+        return None
+    table, name = read_vectors(args.source_vectors), args.source_spk2utt
+    check_fit(table, model, args.plda_in)
+    utt2spk = spk2utt_to_utt2spk(read_spk2utt(name), name)
+    return adaptation.summarise_source(*training_set(table, utt2spk, name), name)
+
+
+def _saved_state(path: Path | None, table: VectorTable) -> State | None:
+    if path is None:
+        return None
+    saved = read_state(path)
+    if saved.keys and saved.keys != table.keys:
+        raise SpldaError(f"{path} was saved for other keys than {table.name} has, or another order")
+    return saved.state
+
+
+if __name__ == "__main__":
+    run(main)

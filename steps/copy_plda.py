@@ -1,0 +1,32 @@
+#!/usr/bin/env python3
+"""Copy a PLDA model, as text or smoothed if asked, like ivector-copy-plda.
+
+Example:
+  splda copy-plda --binary=false --smoothing=0.1 plda -
+"""
+
+from splda.cli import run
+from splda.maths.model import smooth
+from splda.options import add_flag, probability, step_parser
+from splda.workflows.models import read_plda, write_plda
+
+
+def main(argv: list[str]) -> None:
+    parser = step_parser(__doc__)
+    parser.add_argument("plda_in", metavar="<plda-in>")
+    parser.add_argument("plda_out", metavar="<plda-out>")
+    parser.add_argument(
+        "--smoothing",
+        type=probability,
+        default=0.0,
+        metavar="S",
+        help="add S times the between-speaker covariance to the within (default: 0)",
+    )
+    add_flag(parser, "--binary", default=True, help="write the model in binary")
+    args = parser.parse_args(argv)
+
+    write_plda(args.plda_out, smooth(read_plda(args.plda_in), args.smoothing), binary=args.binary)
+
+
+if __name__ == "__main__":
+    run(main)

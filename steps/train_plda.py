@@ -1,0 +1,41 @@
+#!/usr/bin/env python3
+"""Train a PLDA model on labelled vectors, like ivector-compute-plda.
+
+The vectors are used as given. Utterances that have no vector or no speaker are left out, with a
+warning.
+
+Example:
+  splda train-plda ark:data/train/spk2utt ark:train.ark plda
+"""
+
+from splda.cli import run
+from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk
+from splda.formats.kaldi.tables import read_vectors
+from splda.maths.statistics import Statistics
+from splda.options import add_flag, step_parser
+from splda.workflows.checks import check_limits
+from splda.workflows.configuration import add_setting_options, settings_of
+from splda.workflows.labels import training_set
+from splda.workflows.models import write_plda
+from splda.workflows.training import train_model
+
+
+def main(argv: list[str]) -> None:
+    parser = step_parser(__doc__)
+    parser.add_argument("spk2utt", metavar="<spk2utt-rspecifier>")
+    parser.add_argument("vectors", metavar="<vectors-rspecifier>")
+    parser.add_argument("plda_out", metavar="<plda-out>")
+    add_flag(parser, "--binary", default=True, help="write the model in binary")
+    add_setting_options(parser, ["num_em_iters", "rank"])
+    args = parser.parse_args(argv)
+    settings = settings_of(args)
+
+    utt2spk = spk2utt_to_utt2spk(read_spk2utt(args.spk2utt), args.spk2utt)
+    table = read_vectors(args.vectors)
+    check_limits(table)
+    statistics = Statistics.of_labels(*training_set(table, utt2spk, args.spk2utt)).grouped()
+    write_plda(args.plda_out, train_model(statistics, settings, args.spk2utt), binary=args.binary)
+
+
+if __name__ == "__main__":
+    run(main)
