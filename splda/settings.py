@@ -108,8 +108,8 @@ class Settings:
         1e-3, SHARE, 3,
         "responsibilities below this share of a vector's largest become zero")
     shortlist: int = _setting(
-        32, whole(2), 3,
-        "speakers that a vector is scored against, above exact_limit")
+        16, whole(2), 3,
+        "speakers that a vector is scored against, above exact_limit and 32 times as many speakers")
     initial_weights: str = _setting(
         "counts", one_of("counts", "uniform"), 3,
         "q(π) at the start of each round")

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 # When a round moves W⁻¹ by less than this, relative to the total variance, another would find the
 # same tree.
-_SETTLED = 0.01
+_SETTLED = 0.02
 
 
 def first_labels(problem: Problem) -> np.ndarray:

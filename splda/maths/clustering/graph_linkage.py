@@ -81,7 +81,9 @@ def _level(means: Similarity, rng: np.random.Generator) -> float:
     if len(means) <= _LEVEL_SAMPLE:
         return -np.inf
     chosen = rng.choice(len(means), _LEVEL_SAMPLE, replace=False)
-    return float(np.quantile(means.nearest(chosen), _LEVEL_QUANTILE))
+    level = float(np.quantile(means.nearest(chosen), _LEVEL_QUANTILE))
+    # A little lower, or ties at the level could be lost to rounding in another matrix product.
+    return level - 1e-5 * (1 + abs(level))
 
 
 def _merge_mutual_nearest(forest: _Forest, neighbours: Neighbours, level: float) -> None:
@@ -89,7 +91,7 @@ def _merge_mutual_nearest(forest: _Forest, neighbours: Neighbours, level: float)
     # No cluster outside the graph is more similar to a cluster than its ceiling.
     ceiling = np.full(count, level, np.float32)
     if k < count - 1:
-        ceiling = np.maximum(ceiling, neighbours.similarity.min(axis=1))
+        ceiling = np.maximum(ceiling, neighbours.similarity[:, -1])
     rows, places = np.nonzero(neighbours.similarity >= level)
     i, j, first = _distinct_edges(rows, neighbours.index[rows, places], count)
     scores = neighbours.similarity[rows, places][first]
@@ -126,12 +128,10 @@ def _distinct_edges(
 def _merge_into_hubs(forest: _Forest, neighbours: Neighbours) -> None:
     """Where many clusters are nearest to the same few, as duplicates are, let them all join."""
     count = len(forest.sizes)
-    place = neighbours.similarity.argmax(axis=1)
-    nearest = neighbours.index[np.arange(count), place]
-    scores = neighbours.similarity[np.arange(count), place]
-    willing = np.isfinite(scores) & (scores >= np.quantile(scores, 0.5, method="higher"))
+    nearest, scores = neighbours.index[:, 0], neighbours.similarity[:, 0]
+    willing = min(count // 2, np.count_nonzero(np.isfinite(scores)))
     joined = np.zeros(count, bool)
-    for cluster in np.argsort(-scores, kind="stable")[: np.count_nonzero(willing)]:
+    for cluster in np.argsort(-scores, kind="stable")[:willing]:
         hub = nearest[cluster]
         if not joined[cluster] and forest.sizes[cluster] and forest.sizes[hub]:
             joined[hub] = True

@@ -19,48 +19,57 @@ _TRAINING_ITERATIONS = 4
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """`index` and `similarity` are (N, k), in no order. An empty place has a similarity of −∞."""
+    """`index` and `similarity` are (N, k), best first. An empty place has a similarity of −∞."""
 
     index: np.ndarray
     similarity: np.ndarray
-
-    def offer(self, rows: np.ndarray, columns: np.ndarray, scores: np.ndarray) -> None:
-        """Keep the best of what `rows` have and of their `scores` against `columns`."""
-        k = self.index.shape[1]
-        best = largest(scores, k)
-        index = np.hstack([self.index[rows], columns[best]])
-        similarity = np.hstack([self.similarity[rows], np.take_along_axis(scores, best, axis=1)])
-        best = largest(similarity, k)
-        self.index[rows] = np.take_along_axis(index, best, axis=1)
-        self.similarity[rows] = np.take_along_axis(similarity, best, axis=1)
-
-
-def largest(scores: np.ndarray, k: int) -> np.ndarray:
-    """The columns of each row's k largest scores, in no order."""
-    k = min(k, scores.shape[1])
-    return np.argpartition(scores, -k, axis=1)[:, -k:]
 
 
 def find_neighbours(
     items: Similarity, k: int, rng: np.random.Generator, level: float = -np.inf
 ) -> Neighbours:
-    """Find up to k neighbours for each item. Those less similar than `level` may be missed."""
-    count = len(items)
-    found = Neighbours(np.zeros((count, k), np.int32), np.full((count, k), -np.inf, np.float32))
-    to_beat = np.full(count, level, np.float32)
+    """Find up to k neighbours for each item, among those at least as similar as `level`."""
+    to_beat = np.full(len(items), np.nextafter(np.float32(level), np.float32(-np.inf)))
+    candidates = []
     for members, visitors in track(_plan_visits(items.points, rng), "finding neighbours"):
         cell = items.select(members)
-        queries = np.concatenate([members, visitors])
+        queries = np.concatenate([members, visitors]).astype(np.int32)
         for block in blocks(len(queries), len(members)):
             rows = queries[block]
             scores = items.select(rows).against(cell)
             own = np.arange(block.start, min(block.stop, len(members)))
             scores[own - block.start, own] = -np.inf
-            # Picking the k best costs more than the product, and most rows have nothing to add.
-            promising = scores.max(axis=1) >= to_beat[rows]
-            rows = rows[promising]
-            found.offer(rows, members, scores[promising])
-            to_beat[rows] = np.maximum(level, found.similarity[rows].min(axis=1))
+            row, column = _contenders(scores, to_beat, rows, k)
+            candidates.append((rows[row], queries[column], scores[row, column]))
+    return _best_of_each(*map(np.concatenate, zip(*candidates, strict=True)), len(items), k)
+
+
+def _contenders(
+    scores: np.ndarray, to_beat: np.ndarray, rows: np.ndarray, k: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the scores are that may be among their row's k best. This can raise `to_beat`."""
+    good = scores > to_beat[rows, None]
+    # Picking each row's k best costs more than the matrix product did, so it is a last resort.
+    if np.count_nonzero(good) <= k * len(rows):
+        return np.divmod(np.flatnonzero(good), scores.shape[1])
+    best = np.argpartition(scores, -k, axis=1)[:, -k:]
+    row, place = np.nonzero(np.take_along_axis(good, best, axis=1))
+    to_beat[rows] = np.maximum(to_beat[rows], scores[np.arange(len(rows)), best[:, 0]])
+    return row, best[row, place]
+
+
+def _best_of_each(
+    rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, count: int, k: int
+) -> Neighbours:
+    # One sort does for two: each score is squeezed to below 1, and taken from its row's number.
+    spread = 2 * float(np.abs(scores).max(initial=0)) + 1
+    order = np.argsort(rows - scores.astype(np.float64) / spread)
+    sizes = np.bincount(rows, minlength=count)
+    places = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    order, places = order[places < k], places[places < k]
+    found = Neighbours(np.zeros((count, k), np.int32), np.full((count, k), -np.inf, np.float32))
+    found.index[rows[order], places] = columns[order]
+    found.similarity[rows[order], places] = scores[order]
     return found
 
 

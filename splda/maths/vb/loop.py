@@ -16,6 +16,9 @@ from splda.maths.vb.speakers import Accumulators, SpeakerPosterior
 from splda.maths.vb.weights import Weights
 from splda.settings import Settings
 
+# Up to this many speakers for each place on a shortlist, scoring them all is about as quick.
+_SPEAKERS_PER_PLACE = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -104,7 +107,8 @@ class VariationalBayes:
             else MeanFieldAffinity.of(expectations, q.speakers, q.weights)
         )
         shortlists = None
-        if len(self.known) > settings.exact_limit:
+        many_speakers = len(q.statistics.counts) > _SPEAKERS_PER_PLACE * settings.shortlist
+        if many_speakers and len(self.known) > settings.exact_limit:
             others = settings.shortlist - 1
             nearest = speaker_count.nearest_speakers(expectations.frame, q.statistics, others, rng)
             shortlists = np.column_stack([np.arange(len(nearest)), nearest])
