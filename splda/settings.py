@@ -43,7 +43,7 @@ class Settings:
 
     recenter: bool = _setting(
         True, FLAG, 2,
-        "move the source model and its statistics to the new data's mean")
+        "move the source model and its statistics to the new data's mean, if that is far off")
     shrinkage: float | str = _setting(
         "auto", SHARE.or_word("auto"), 2,
         "how far the within-speaker covariance is pulled toward isotropic; auto tries it on "
@@ -177,6 +177,15 @@ class Settings:
     skip_missing_trials: bool = _setting(
         False, FLAG, 4,
         "leave out trials whose key has no vector, where otherwise they are an error")
+    as_norm: bool = _setting(
+        False, FLAG, 4,
+        "also write the adapted scores after AS-norm, with adapt/ as the cohort")
+    cohort_top: int = _setting(
+        300, whole(2), 4,
+        "best cohort scores of each vector that AS-norm takes its mean and spread from")
+    calibrate: bool = _setting(
+        False, FLAG, 4,
+        "calibrate the adapted scores on the speakers found, and propose a threshold")
 
     p_target: float = _setting(
         0.01, replace(POSITIVE_SHARE, high=0.999), 5,

@@ -31,7 +31,10 @@ def main(argv: list[str]) -> None:
     parser.add_argument(
         "--num-utts", metavar="RSPECIFIER", help="utterances in each enrolment mean (default: 1)"
     )
-    names = ["normalize_length", "simple_length_normalization", "skip_missing_trials"]
+    parser.add_argument(
+        "--cohort", metavar="RSPECIFIER", help="apply AS-norm, with these vectors as the cohort"
+    )
+    names = ["normalize_length", "simple_length_normalization", "skip_missing_trials", "cohort_top"]
     add_setting_options(parser, names)
     args = parser.parse_args(argv)
     settings = settings_of(args)
@@ -47,7 +50,12 @@ def main(argv: list[str]) -> None:
     trials = scorable(read_trials(args.trials), enroll, test, settings.skip_missing_trials)
 
     scoring = TrialScoring.of(scorer_for(model, settings), trials, enroll, counts, test)
-    write_scores(args.scores_out, trials, scoring.run())
+    scores = scoring.run()
+    if args.cohort:
+        cohort = read_vectors(args.cohort)
+        check_fit(cohort, model, args.plda)
+        scores = scoring.normalise(scores, cohort, settings.cohort_top)
+    write_scores(args.scores_out, trials, scores)
 
 
 if __name__ == "__main__":

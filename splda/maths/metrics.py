@@ -37,6 +37,10 @@ class ErrorCurve:
         nearest = np.abs(self.miss - self.false_alarm).argmin()
         return 50 * float(self.miss[nearest] + self.false_alarm[nearest])
 
+    def miss_at(self, false_alarm: float) -> float:
+        """The least miss rate with no more than this rate of false alarms."""
+        return float(self.miss[np.argmax(self.false_alarm <= false_alarm * (1 + 1e-9))])
+
     def min_dcf(self, p_target: float) -> float:
         return float(detection_cost(self.miss, self.false_alarm, p_target).min())
 
@@ -44,6 +48,24 @@ class ErrorCurve:
 def detection_cost(miss: np.ndarray, false_alarm: np.ndarray, p_target: float) -> np.ndarray:
     """The cost at equal prices for both errors, over that of the better constant decision."""
     return (p_target * miss + (1 - p_target) * false_alarm) / min(p_target, 1 - p_target)
+
+
+def bayes_threshold(p_target: float) -> float:
+    """The log-likelihood ratio from which accepting a trial costs less than rejecting it."""
+    return float(np.log((1 - p_target) / p_target))
+
+
+def actual_dcf(llrs: np.ndarray, is_target: np.ndarray, p_target: float) -> float:
+    """The cost of the decisions that the scores make, when taken for log-likelihood ratios."""
+    accepted = llrs >= bayes_threshold(p_target)
+    miss, false_alarm = 1 - accepted[is_target].mean(), accepted[~is_target].mean()
+    return float(detection_cost(miss, false_alarm, p_target))
+
+
+def cllr(llrs: np.ndarray, is_target: np.ndarray) -> float:
+    """The cross-entropy in bits at even odds: 0 if perfect, and 1 for scores that say nothing."""
+    nats = np.logaddexp(0, -llrs[is_target]).mean() + np.logaddexp(0, llrs[~is_target]).mean()
+    return float(nats / (2 * np.log(2)))
 
 
 def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:

@@ -4,7 +4,9 @@ from splda.report.summary import Summary
 
 
 def results_text(summary: Summary) -> str:
-    sections = [_data(summary), _error_rates(summary), _adaptation(summary), _warnings(summary)]
+    sections = [
+        section(summary) for section in (_data, _error_rates, _calibration, _adaptation, _warnings)
+    ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
@@ -23,6 +25,22 @@ def _error_rates(summary: Summary) -> list[str]:
     return (
         [*lines, f"P_target: {p_target:g}"] if lines else ["no labelled trials, so no error rates"]
     )
+
+
+def _calibration(summary: Summary) -> list[str]:
+    if (calibration := summary.calibration) is None:
+        return []
+    p_target = summary.settings.p_target
+    return [
+        f"calibration: scale {calibration.scale:.4g}  offset {calibration.offset:.4g}  "
+        "(from the speakers found, with no labels)",
+        f"threshold: {calibration.threshold(p_target):.4g}  "
+        f"(on the {summary.last_system} scores, for P_target {p_target:g})",
+        *(
+            f"{when + ' calibration:':19} actDCF {cost:.3f}  Cllr {bits:.3f}"
+            for when, (cost, bits) in summary.calibration_costs().items()
+        ),
+    ]
 
 
 def _adaptation(summary: Summary) -> list[str]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from splda.maths.adaptation.state import State
-from splda.maths.metrics import ErrorCurve
+from splda.maths.calibration import Calibration
+from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
 from splda.maths.model import Plda
 from splda.settings import Settings
 
@@ -29,7 +30,10 @@ class Agreement:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """`systems` holds "unadapted" and "adapted". `keys` names the rows of `state`."""
+    """`systems` holds "unadapted", "adapted" and, if asked for, "as-norm".
+
+    `keys` names the rows of `state`, and `calibration` is for the scores of the last system.
+    """
 
     data: str
     synthetic: bool
@@ -41,7 +45,22 @@ class Summary:
     is_target: np.ndarray | None
     agreement: Agreement | None
     warnings: list[str]
+    calibration: Calibration | None = None
 
     @property
     def speakers_found(self) -> int:
         return self.state.history[-1].speakers
+
+    @property
+    def last_system(self) -> str:
+        return list(self.systems)[-1]
+
+    def calibration_costs(self) -> dict[str, tuple[float, float]]:
+        """actDCF and Cllr "before" and "after" calibration, if there are labels to judge it by."""
+        scores, is_target = self.systems[self.last_system].scores, self.is_target
+        if self.calibration is None or scores is None or is_target is None:
+            return {}
+        return {
+            when: (actual_dcf(llrs, is_target, self.settings.p_target), cllr(llrs, is_target))
+            for when, llrs in (("before", scores), ("after", self.calibration.apply(scores)))
+        }

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.errors import SpldaError, about
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials
 from splda.maths.model import Plda
+from splda.maths.score_norm import ScoreNorm, sample_cohort
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import sum_by_label
 from splda.settings import Settings
@@ -53,6 +54,15 @@ class TrialScoring:
     def run(self) -> np.ndarray:
         pairs = self.scorer.pair(self.enroll, self.test, self.counts)
         return pairs.trials(self.enroll_index, self.test_index)
+
+    def normalise(self, scores: np.ndarray, cohort: VectorTable, top: int) -> np.ndarray:
+        """Apply AS-norm to the scores that `run` gave."""
+        used, sample = self.share(slice(None)), sample_cohort(cohort.vectors)
+        if len(sample) < len(cohort):
+            logger.info("the cohort is a sample of %d of the %d vectors", len(sample), len(cohort))
+        with about(cohort.name):
+            norm = ScoreNorm.of(self.scorer, used.enroll, used.counts, used.test, sample, top)
+        return norm.apply(scores, used.enroll_index, used.test_index)
 
 
 def scorer_for(model: Plda, settings: Settings) -> Scorer:

@@ -1,0 +1,61 @@
+"""`report.html`: one page that needs no network and no scripts, with the verdict first."""
+
+from splda.report import sections
+from splda.report.markup import Html, tag
+from splda.report.style import STYLE
+from splda.report.summary import Summary
+from splda.report.verdict import verdict_of
+from splda.version import VERSION
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+"""
+
+
+def report_html(summary: Summary) -> str:
+    verdict = verdict_of(summary)
+    page = tag(
+        "main",
+        tag("header", tag("b", "PLDA adaptation report"), tag("span", summary.data)),
+        tag(
+            "section",
+            tag("h1", verdict.headline),
+            tag("p", " ".join(verdict.sentences)),
+            css=f"verdict {verdict.tone}",
+        ),
+        _key_figures(summary),
+        *sections.all_of(summary),
+        tag("footer", f"Made by splda {VERSION}. The speakers found are model-labelled."),
+    )
+    title, style = tag("title", f"PLDA adaptation: {summary.data}"), tag("style", Html(STYLE))
+    return _HEAD + "\n".join(part.source for part in (title, style, page)) + "\n</html>\n"
+
+
+def _key_figures(summary: Summary) -> Html:
+    settings, tiles = summary.settings, []
+    before, after = (summary.systems[name].errors for name in ("unadapted", "adapted"))
+    if before and after:
+        old, new = (errors.min_dcf(settings.p_target) for errors in (before, after))
+        tiles += [
+            _tile("Equal error rate", f"{after.eer:.2f}%", f"{before.eer:.2f}% unadapted"),
+            _tile(f"minDCF at {settings.p_target:g}", f"{new:.3f}", f"{old:.3f} unadapted"),
+        ]
+    found = "none" if summary.state.plan.fallback else f"{summary.speakers_found:,}"
+    tiles.append(_tile("Speakers found", found, f"in {len(summary.keys):,} vectors"))
+    if (agreement := summary.agreement) and not summary.state.plan.fallback:
+        index, speakers = agreement.adjusted_rand_index, agreement.true_speakers
+        tiles.append(_tile("Adjusted Rand index", f"{index:.3f}", f"{speakers:,} true speakers"))
+    if summary.calibration:
+        threshold = summary.calibration.threshold(settings.p_target)
+        tiles.append(
+            _tile("Proposed threshold", f"{threshold:.4g}", f"on {summary.last_system} scores")
+        )
+    return tag("dl", *tiles, css="tiles")
+
+
+def _tile(name: str, value: str, remark: str) -> Html:
+    return tag("div", tag("dt", name), tag("dd", tag("b", value), tag("small", remark)), css="tile")

@@ -1,0 +1,188 @@
+"""The report's sections, below the verdict. One with nothing to show is left out, or says why."""
+
+from functools import partial
+
+import numpy as np
+
+from splda.maths.metrics import ErrorCurve
+from splda.maths.vb.bayes import BayesianEstimate
+from splda.report import charts
+from splda.report.markup import Html, image, row, table, tag
+from splda.report.summary import Summary
+from splda.settings import DESCRIPTIONS, Settings, as_text
+
+_FALSE_ALARM_RATES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+_LEAST_CERTAIN = 10
+# A confidence above this would be printed as 100%.
+_CERTAIN = 0.9995
+
+
+def all_of(summary: Summary) -> list[Html]:
+    contents = {
+        "Trials": _trials(summary),
+        "Calibration": _calibration(summary),
+        "Adaptation": _adaptation(summary),
+        "Least certain vectors": _least_certain(summary),
+        "Warnings": _warnings(summary),
+        "Settings": _settings(summary.settings),
+    }
+    return [tag("section", tag("h2", title), *parts) for title, parts in contents.items() if parts]
+
+
+def _trials(summary: Summary) -> list[Html]:
+    figures = []
+    if curves := {name: one.errors for name, one in summary.systems.items() if one.errors}:
+        caption = "Lower and further left is better. Dots mark equal error rates."
+        figures.append(_figure("DET curves", caption, partial(charts.det_curves, curves=curves)))
+        figures.append(_operating_points(curves))
+    for name, system in summary.systems.items():
+        if system.scores is None:
+            continue
+        threshold = None
+        if summary.calibration and name == summary.last_system:
+            threshold = summary.calibration.threshold(summary.settings.p_target)
+        draw = partial(
+            charts.score_distributions,
+            scores=system.scores,
+            is_target=summary.is_target,
+            threshold=threshold,
+        )
+        caption = "The less they overlap, the better." if curves else "All trials together."
+        figures.append(_figure(f"Scores, {name}", caption, draw))
+    return [tag("div", *figures, css="charts")] if figures else []
+
+
+def _operating_points(curves: dict[str, ErrorCurve]) -> Html:
+    rows = [
+        row(f"{rate:.1%}", *(f"{one.miss_at(rate):.1%}" for one in curves.values()))
+        for rate in _FALSE_ALARM_RATES
+    ]
+    caption = "The share of targets missed, with false alarms held to each rate."
+    misses = table(["False alarms", *curves], rows)
+    return tag("figure", _caption("Misses at fixed false alarms", caption), misses, css="numbers")
+
+
+def _calibration(summary: Summary) -> list[Html]:
+    if (calibration := summary.calibration) is None:
+        return []
+    p_target = summary.settings.p_target
+    text = (
+        f"Accept a trial whose {summary.last_system} score is "
+        f"{calibration.threshold(p_target):.4g} or more, for a target prior of {p_target:g}. "
+        f"Scale {calibration.scale:.4g} and offset {calibration.offset:.4g} make the scores "
+        "log-likelihood ratios. They were fitted to the speakers found, with no labels."
+    )
+    rows = [
+        row(when, f"{cost:.3f}", f"{bits:.3f}")
+        for when, (cost, bits) in summary.calibration_costs().items()
+    ]
+    costs = [table(["Calibration", "actDCF", "Cllr"], rows)] if rows else []
+    return [tag("p", text), *costs]
+
+
+def _adaptation(summary: Summary) -> list[Html]:
+    state = summary.state
+    figures = _iterations(summary)
+    note = "There were no iterations of VB, so there is no bound to follow."
+    notes = [] if figures else [tag("p", note, css="note")]
+    if not state.plan.fallback:
+        sizes = np.unique(state.labels, return_counts=True)[1]
+        caption = (
+            f"Median {np.median(sizes):g}, largest {sizes.max():,}. "
+            f"Speakers with one vector: {np.count_nonzero(sizes == 1):,}."
+        )
+        draw = partial(charts.cluster_sizes, sizes=sizes)
+        figures.append(_figure("Cluster sizes", caption, draw))
+
+    before, after = (summary.systems[name].model for name in ("unadapted", "adapted"))
+    caption = f"Kaldi's psi, without the tiniest. Rank {before.rank} before, {after.rank} after."
+    draw = partial(charts.spectra, psis={"unadapted": before.psi, "adapted": after.psi})
+    figures.append(_figure("Spectrum of the between-speaker covariance", caption, draw))
+    if isinstance(state.belief, BayesianEstimate) and len(state.belief.alpha):
+        caption = "A large E[α] switches its column of V off."
+        draw = partial(charts.relevance, alpha=state.belief.alpha)
+        figures.append(_figure("Precision of each column, E[α]", caption, draw))
+    return [*notes, tag("div", *figures, css="charts")]
+
+
+def _iterations(summary: Summary) -> list[Html]:
+    history = summary.state.history
+    if len(history) < 2:
+        return []
+    plot = partial(charts.by_iteration, history=history)
+    gains = [(step.bound - history[0].bound) / len(summary.keys) for step in history]
+    counts = [step.speakers for step in history]
+    return [
+        _figure(
+            "Lower bound",
+            "Each round clusters afresh, so the bound may jump between rounds.",
+            partial(plot, values=gains, label="Gain for each vector (nats)"),
+        ),
+        _figure(
+            "Speaker count",
+            f"{counts[0]:,} at the start and {counts[-1]:,} at the end.",
+            partial(plot, values=counts, label="Speakers"),
+        ),
+    ]
+
+
+def _least_certain(summary: Summary) -> list[Html]:
+    state = summary.state
+    if state.plan.fallback:
+        return []
+    confidence = state.confidence
+    doubtful = np.flatnonzero(confidence < _CERTAIN)
+    if len(doubtful) == 0:
+        note = "Every vector was given wholly to one speaker, which does not show that it is right."
+        return [tag("p", note, css="note")]
+    least = doubtful[np.argsort(confidence[doubtful], kind="stable")[:_LEAST_CERTAIN]]
+    note = (
+        f"{np.count_nonzero(confidence < 0.9):,} of {len(confidence):,} vectors belong to their "
+        "speaker with a probability below 90%. These are the ones to listen to first."
+    )
+    rows = (_vector_row(summary, vector) for vector in least)
+    return [tag("p", note, css="note"), table(["Vector", "Speaker", "Runner-up"], rows)]
+
+
+def _vector_row(summary: Summary, vector: int) -> Html:
+    responsibilities = summary.state.responsibilities
+    entries = slice(*responsibilities.indptr[vector : vector + 2])
+    shares, speakers = responsibilities.data[entries], responsibilities.indices[entries]
+    choices = [
+        f"{summary.speaker_names[speakers[place]]} ({shares[place]:.1%})"
+        for place in np.argsort(-shares, kind="stable")[:2]
+    ]
+    return row(summary.keys[vector], *[*choices, "none"][:2])
+
+
+def _warnings(summary: Summary) -> list[Html]:
+    if not summary.warnings:
+        return [tag("p", "None.", css="note")]
+    return [tag("ul", *(tag("li", warning) for warning in summary.warnings), css="warnings")]
+
+
+def _settings(settings: Settings) -> list[Html]:
+    defaults, changed, others = Settings(), [], []
+    for name, description in DESCRIPTIONS.items():
+        value, default = getattr(settings, name), getattr(defaults, name)
+        if value == default:
+            others.append(row(name, as_text(value), description["meaning"]))
+        else:
+            was = tag("small", f"default: {as_text(default)}")
+            cell = tag("span", tag("b", as_text(value)), was)
+            changed.append(row(name, cell, description["meaning"], css="changed"))
+    listing = partial(table, ["Setting", "Value", "Meaning"], css="settings")
+    return [
+        listing(changed) if changed else tag("p", "All are at their defaults.", css="note"),
+        tag(
+            "details", tag("summary", f"{len(others)} settings at their defaults"), listing(others)
+        ),
+    ]
+
+
+def _figure(title: str, caption: str, draw: charts.Drawing) -> Html:
+    return tag("figure", _caption(title, caption), image(charts.svg_of(draw), f"Chart: {title}"))
+
+
+def _caption(title: str, caption: str) -> Html:
+    return tag("figcaption", tag("h3", title), tag("p", caption))

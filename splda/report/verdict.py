@@ -1,0 +1,75 @@
+"""Whether to trust the adapted model, in plain words."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from splda.maths.metrics import ErrorCurve
+from splda.report.summary import Summary
+
+Tone = Literal["good", "bad", "unsure"]
+
+# Smaller changes than these, of the EER (relative) and of minDCF, are not worth acting on.
+_EER_CHANGE, _DCF_CHANGE = 0.03, 0.02
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Tone
+    headline: str
+    sentences: list[str]
+
+
+def verdict_of(summary: Summary) -> Verdict:
+    before, after = (summary.systems[name].errors for name in ("unadapted", "adapted"))
+    if before and after and summary.is_target is not None:
+        verdict = _compare(before, after, summary.is_target, summary.settings.p_target)
+    else:
+        cause = "There are no labelled trials of both kinds, so nothing here shows that it helped."
+        verdict = Verdict("unsure", "The model was adapted, but not tested", [cause])
+    tone, headline, sentences = verdict.tone, verdict.headline, list(verdict.sentences)
+    if fallback := summary.state.plan.fallback:
+        sentences.append(
+            f"Adaptation fell back, because {fallback}. No speakers were looked for, and the model "
+            "is the source's, re-centred and shrunk."
+        )
+        headline += "; it fell back to the source model"
+        tone = "bad" if tone == "bad" else "unsure"
+    if summary.synthetic:
+        headline += " (synthetic data)"
+        sentences.append("The data is synthetic, and these figures say nothing of real speech.")
+    if count := len(summary.warnings):
+        sentences.append(f"See the {'warning' if count == 1 else f'{count} warnings'} below.")
+    return Verdict(tone, headline, sentences)
+
+
+def _compare(
+    before: ErrorCurve, after: ErrorCurve, is_target: np.ndarray, p_target: float
+) -> Verdict:
+    old_cost, new_cost = before.min_dcf(p_target), after.min_dcf(p_target)
+    figures = (
+        f"The equal error rate went from {before.eer:.2f}% to {after.eer:.2f}%, and minDCF from "
+        f"{old_cost:.3f} to {new_cost:.3f}, on {len(is_target):,} trials."
+    )
+    change = after.eer - before.eer
+    chance = 2 * _standard_error(max(before.eer, after.eer), is_target)
+    if abs(change) <= max(_EER_CHANGE * before.eer, chance):
+        if new_cost > old_cost + _DCF_CHANGE:
+            return Verdict("unsure", "Adaptation made no clear gain, and minDCF rose", [figures])
+        doubt = "The change in the equal error rate is too small to tell on these trials."
+        return Verdict("unsure", "Adaptation made no clear difference", [figures, doubt])
+    if change * (new_cost - old_cost) < 0 and abs(new_cost - old_cost) > _DCF_CHANGE:
+        advice = "One rose and the other fell: choose by the DET curve at your operating point."
+        return Verdict("unsure", "Adaptation gave mixed results", [figures, advice])
+    if change > 0:
+        return Verdict("bad", "Adaptation did harm", [figures, "Keep the unadapted model."])
+    headline = f"Adaptation helped: the equal error rate fell by {-change / before.eer:.0%}"
+    return Verdict("good", headline, [figures])
+
+
+def _standard_error(eer: float, is_target: np.ndarray) -> float:
+    """That of an EER, in percent, were the trials independent. Shared speakers make it larger."""
+    kinds = np.count_nonzero(is_target), np.count_nonzero(~is_target)
+    return math.sqrt(eer * (100 - eer) * sum(1 / count for count in kinds)) / 2
