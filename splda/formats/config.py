@@ -27,7 +27,7 @@ def read_config(rxfilename: Filename) -> dict[str, Entry]:
         place = f"{name}, line {mark.line + 1}" if mark else name
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
         raise SpldaError(f"{place}: this is not YAML: {cause}") from None
-    if root is None:
+    if root is None or root.value == "":  # Only comments, perhaps after a `---`.
         return {}
     if not isinstance(root, yaml.MappingNode):
         raise SpldaError(f"{name}: expected lines of 'name: value', with a space after the colon")

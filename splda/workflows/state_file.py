@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from splda.formats.archive import Archive, pack_words, read_archive, unpack_words, write_archive
+from splda.formats.archive import Archive, pack_words, read_archive, write_archive
 from splda.maths.adaptation.problem import SourceSummary
 from splda.maths.adaptation.state import Iteration, Plan, State
 from splda.maths.model import Plda
@@ -24,6 +24,43 @@ from splda.maths.vb.weights import Weights
 
 STATE_VERSION = 1
 SOURCE_VERSION = 1
+
+# The axes of each array of numbers, in the notation of `Archive.check`.
+_STATE_LAYOUT = {
+    **dict.fromkeys(["tau0", "shrinkage", "source_vectors"], ""),
+    "labels": "N",
+    "responsibility_values": "entries",
+    "responsibility_speakers": "entries",
+    "responsibility_starts": "N+1",
+    "tau": "M",
+    "y_means": "M n_y",
+    "y_variances": "M n_y",
+    "y_rotation": "n_y n_y",
+    "loadings": "d n_y+1",
+    "within": "d d",
+    "history": "iterations columns",
+}
+_ROUNDS_LAYOUT = {"round_means": "R d", "round_transforms": "R d d", "round_psis": "R d"}
+_BAYES_LAYOUT = {
+    **dict.fromkeys(
+        ["wishart_degrees", "alpha_shape", "prior_alpha_shape", "prior_alpha_rate"], ""
+    ),
+    "row_basis": "n_y n_y",
+    "row_variances": "d n_y",
+    "row_coupling": "d n_y+1",
+    "alpha_rates": "n_y",
+    "mu0": "d",
+    "beta": "d",
+}
+_POSITIVE = ("tau", "tau0")
+_POSITIVE_IN_BAYES = ("wishart_degrees", "alpha_shape", "alpha_rates", "beta")
+_SOURCE_LAYOUT = {
+    "counts": "rows",
+    "sums": "rows d",
+    "scales": "rows",
+    "scatter": "d d",
+    "shrinkage": "",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +101,7 @@ def write_state(path: Path, saved: SavedState) -> None:
 
 def read_state(path: Path) -> SavedState:
     saved = read_archive(path, "state", STATE_VERSION)
+    _check_state(saved)
     entries = [saved[f"responsibility_{part}"] for part in ("values", "speakers", "starts")]
     rounds = zip(saved["round_means"], saved["round_transforms"], saved["round_psis"], strict=True)
     state = State(
@@ -78,7 +116,33 @@ def read_state(path: Path) -> SavedState:
         ),
         tuple(Plda(*arrays) for arrays in rounds),
     )
-    return SavedState(state, unpack_words(saved["keys"]), unpack_words(saved["speaker_names"]))
+    return SavedState(state, saved.words("keys"), saved.words("speaker_names"))
+
+
+def _check_state(saved: Archive) -> None:
+    """A checksum finds damage, but not a file that another program has rewritten."""
+    saved.require(str(saved["model"]) in ("point", "bayes"), "model")
+    is_bayes, sizes = str(saved["model"]) == "bayes", {"columns": 6}
+    saved.check(_STATE_LAYOUT | (_BAYES_LAYOUT if is_bayes else {}), sizes)
+    has_rounds = any(saved[name].size for name in _ROUNDS_LAYOUT)
+    saved.check(_ROUNDS_LAYOUT if has_rounds else dict.fromkeys(_ROUNDS_LAYOUT, "R"), sizes)
+    saved.require(sizes["n_y+1"] == sizes["n_y"] + 1, "loadings")
+    saved.require(sizes["iterations"] > 0, "history")
+    saved.require(sizes["d"] > 0 and np.linalg.eigvalsh(saved["within"])[0] > 0, "within")
+    for name in _POSITIVE + _POSITIVE_IN_BAYES * is_bayes:
+        saved.require((saved[name] > 0).all(), name)
+    saved.require(len(saved.words("keys")) in (0, sizes["N"]), "keys")
+    saved.require(len(saved.words("speaker_names")) in (0, sizes["M"]), "speaker_names")
+    _check_responsibilities(saved, sizes)
+
+
+def _check_responsibilities(saved: Archive, sizes: dict[str, int]) -> None:
+    """SciPy follows the indices of a sparse array without looking at them."""
+    starts, speakers = saved["responsibility_starts"], saved["responsibility_speakers"]
+    spans_all = len(starts) == sizes["N"] + 1 > 1 and (starts[0], starts[-1]) == (0, len(speakers))
+    saved.require(spans_all and (starts[1:] >= starts[:-1] + 1).all(), "responsibility_starts")
+    saved.require(speakers.min() >= 0 and speakers.max() < sizes["M"], "responsibility_speakers")
+    saved.require(saved["responsibility_values"].min() >= 0, "responsibility_values")
 
 
 def _belief_arrays(belief: Belief) -> dict[str, Any]:
@@ -131,5 +195,6 @@ def write_source(path: Path, source: SourceSummary) -> None:
 
 def read_source(path: Path) -> SourceSummary:
     saved = read_archive(path, "source", SOURCE_VERSION)
+    saved.check(_SOURCE_LAYOUT, {})
     statistics = Statistics(saved["counts"], saved["sums"], saved["scales"], saved["scatter"])
     return SourceSummary(statistics, float(saved["shrinkage"]))
