@@ -1,6 +1,6 @@
 """The functions that `splda` exports. Arrays have one vector in each row."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,7 @@ from splda.maths.adaptation.state import State
 from splda.maths.model import Plda
 from splda.maths.preprocessing import Preprocessing
 from splda.maths.statistics import Statistics
-from splda.settings import Settings
+from splda.settings import Settings, names_of_stage
 from splda.workflows import adaptation
 from splda.workflows.checks import check_dimension, check_fit, check_limits
 from splda.workflows.configuration import load_settings
@@ -27,6 +27,10 @@ from splda.workflows.training import train_model
 
 LabelList = Sequence[Hashable] | np.ndarray
 PathName = str | PathLike[str]
+
+_TRAINING = ("rank", "num_em_iters")
+_ADAPTATION = (*_TRAINING, *names_of_stage(2), *names_of_stage(3))
+_SCORING = ("normalize_length", "simple_length_normalization")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,7 @@ def preprocess(
     """Centre, transform and normalise length as Kaldi does. `mean` defaults to the vectors' own."""
     table = _table(vectors, "vectors")
     dim = table.vectors.shape[1]
-    centre = table.vectors.mean(axis=0, dtype=np.float64) if mean is None else np.ravel(mean)
+    centre = table.vectors.mean(axis=0, dtype=np.float64) if mean is None else _row(mean, "mean")
     check_dimension(table, len(centre), "mean")
     matrix = np.eye(dim) if transform is None else _table(transform, "transform").vectors
     if matrix.shape[1] - dim not in (0, 1):
@@ -70,7 +74,7 @@ def preprocess(
 
 def train(vectors: ArrayLike, labels: LabelList, **settings: Any) -> Plda:
     """Train a model on vectors and their speakers. Settings: `rank`, `num_em_iters`."""
-    chosen, table = _settings(None, settings), _table(vectors, "vectors")
+    chosen, table = _settings(None, settings, _TRAINING), _table(vectors, "vectors")
     statistics = Statistics.of_labels(table.vectors, _numbers(labels, table, "labels"))
     return train_model(statistics.grouped(), chosen, "labels")
 
@@ -78,6 +82,7 @@ def train(vectors: ArrayLike, labels: LabelList, **settings: Any) -> Plda:
 def adapt(
     model: Plda,
     vectors: ArrayLike,
+    /,  # This leaves the keyword `model` to the setting.
     *,
     source_vectors: ArrayLike | None = None,
     source_labels: LabelList | None = None,
@@ -91,12 +96,13 @@ def adapt(
 
     Args:
         source_vectors, source_labels: what the model was trained on, if you still have it.
-        known_labels: a speaker for each vector, which stays fixed, or None where it is unknown.
+        known_labels: a speaker for each vector, which stays fixed, or None, NaN or −1 for none.
         start_labels: a speaker for each vector, to start from.
         resume: a saved state of a run on the same vectors.
         config: a YAML file of settings, which keywords override.
     """
-    chosen, table = _settings(config, settings), _table(vectors, "vectors")
+    chosen, table = _settings(config, settings, _ADAPTATION), _table(vectors, "vectors")
+    _check_model(model)
     check_fit(table, model, "given")
     source = None
     if (source_vectors is None) != (source_labels is None):
@@ -125,28 +131,44 @@ def score(
     An enrolment vector is the mean of `num_utts` utterances: one number, or one for each.
     Settings: `normalize_length`, `simple_length_normalization`.
     """
-    chosen = _settings(None, settings)
+    chosen = _settings(None, settings, _SCORING)
+    _check_model(model)
     models, tests = _table(enroll, "enroll"), _table(test, "test")
     check_fit(models, model, "given", averaged=True)
     check_fit(tests, model, "given")
-    counts = np.ravel(num_utts)
+    counts = _row(num_utts, "num_utts")
     if len(counts) not in (1, len(models)) or not (counts >= 1).all():
         raise SpldaError(f"num_utts: expected one count or {len(models)}, each 1 or more")
     counts = np.broadcast_to(counts, len(models))
     return scorer_for(model, chosen).pair(models.vectors, tests.vectors, counts).matrix()
 
 
-def _settings(config: PathName | None, values: dict[str, Any]) -> Settings:
-    settings = load_settings(None if config is None else Path(config), values)
+def _settings(config: PathName | None, values: dict[str, Any], used: Sequence[str]) -> Settings:
     if "transform" in values or "lda_dim" in values:
         raise SpldaError("vectors are used as given; pass the transform to splda.preprocess")
+    settings = load_settings(None if config is None else Path(config), values)
+    if unused := [name for name in values if name not in used]:
+        raise SpldaError(f"setting '{unused[0]}' has no effect on this function")
     return settings
+
+
+def _check_model(model: Any) -> None:
+    if not isinstance(model, Plda):
+        raise SpldaError(
+            f"model: expected a Plda, from train or read_plda, not a {type(model).__name__}"
+        )
+
+
+def _row(values: ArrayLike, name: str) -> np.ndarray:
+    return _table(values, name).vectors.astype(np.float64).ravel()
 
 
 def _table(values: ArrayLike, name: str) -> VectorTable:
     """Checked vectors, whose keys are their row numbers."""
     try:
         vectors = np.atleast_2d(values)
+        if vectors.dtype.kind == "c":
+            raise TypeError("they are complex")
         vectors = vectors if vectors.dtype == np.float32 else np.asarray(vectors, np.float64)
     except (TypeError, ValueError) as error:
         raise SpldaError(f"{name}: expected rows of numbers, all of one length ({error})") from None
@@ -160,9 +182,23 @@ def _table(values: ArrayLike, name: str) -> VectorTable:
 
 
 def _numbers(labels: LabelList, table: VectorTable, name: str, partial: bool = False) -> np.ndarray:
-    if len(labels) != len(table):
-        raise SpldaError(f"{name} has {len(labels)} entries, for {len(table)} rows of {table.name}")
-    index = number_speakers(labels)[0]
+    # Iterating over these would give their letters or their keys, which are not the speakers.
+    if isinstance(labels, str | Mapping):
+        raise SpldaError(
+            f"{name}: expected one speaker for each row, not a {type(labels).__name__}"
+        )
+    try:
+        index = number_speakers(None if _is_unknown(s, partial) else s for s in labels)[0]
+    except (TypeError, ValueError):
+        raise SpldaError(f"{name}: expected a flat list of names or numbers") from None
+    if len(index) != len(table):
+        raise SpldaError(f"{name} has {len(index)} entries, for {len(table)} rows of {table.name}")
     if not partial and index.min() < 0:
-        raise SpldaError(f"{name}, row {index.argmin()}: the speaker is None")
+        raise SpldaError(f"{name}, row {index.argmin()}: the speaker is None or NaN")
     return index
+
+
+def _is_unknown(speaker: Hashable, partial: bool) -> bool:
+    """NaN, which differs from itself, is how pandas marks a gap; −1 is how scikit-learn does."""
+    hash(speaker)  # Refuses the rows of a column vector.
+    return speaker != speaker or (partial and speaker == -1)

@@ -58,7 +58,9 @@ def set_verbosity(verbose: int) -> None:
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname}: " if record.levelno >= logging.WARNING else ""
-        return f"{program_name()}: {level}{super().format(record)}"
+        # On a terminal, a progress bar may be on the line.
+        erase = "\r\033[K" if sys.stderr.isatty() and os.environ.get("TERM") != "dumb" else ""
+        return f"{erase}{program_name()}: {level}{super().format(record)}"
 
 
 def _log_to_stderr() -> None:

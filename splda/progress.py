@@ -28,10 +28,17 @@ def track(items: Iterable[_Item], what: str, total: int | None = None) -> Iterat
         if not sys.stderr.isatty():
             items = _with_lines(items, what, total)
         if terminal := _terminal():
-            from tqdm import tqdm
-
-            items = tqdm(items, what, total, leave=False, delay=_BAR_DELAY, file=terminal)
+            items = _with_bar(items, what, total, terminal)
     return iter(items)
+
+
+def _with_bar(items: Iterable[_Item], what: str, total: int, terminal: TextIO) -> Iterable[_Item]:
+    from tqdm import tqdm
+
+    # tqdm measures only the standard streams, and draws nothing on a terminal of unknown size.
+    columns, lines = os.get_terminal_size(terminal.fileno())
+    size = {"ncols": (columns or 80) - 1, "nrows": lines or 24}
+    return tqdm(items, what, total, leave=False, delay=_BAR_DELAY, file=terminal, **size)
 
 
 def _terminal() -> TextIO | None:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from collections.abc import Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,7 +36,7 @@ class Kind:
             value = value.strip()
             if self.many and ("," in value or value.startswith("[")):
                 value = [part for part in value.strip("[]").split(",") if part.strip()]
-        if self.many and not isinstance(value, str) and hasattr(value, "__len__"):
+        if self.many and _is_list(value):
             if self.number and len(value) == 0:
                 raise ValueError(f"expected {self}, not an empty list")
             item = replace(self, words=(), optional=False) if self.number else self
@@ -78,6 +79,11 @@ class Kind:
         if self.low > -math.inf:
             noun += f" {'above' if self.above_low else 'from'} {self.low:g}"
         return noun + (f" up to {self.high:g}" if self.high < math.inf else "")
+
+
+def _is_list(value: Any) -> bool:
+    # A NumPy array with no axes is one number, though it claims to have a length.
+    return isinstance(value, Sized) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
 def one_of(*words: str) -> Kind:

@@ -50,8 +50,8 @@ def main(argv: list[str]) -> None:
     check_fit(table, model, args.plda_in)
     known = adaptation.read_known(table, args.known_labels)
     problem = Problem(model, table.vectors, settings, _source(args, model), known.index)
-    wants_speakers = args.utt2spk_out or args.state_out or args.history_out
-    if settings.method in COVARIANCE_METHODS and not wants_speakers:
+    needs_state = args.utt2spk_out or args.state_out or args.history_out or args.resume
+    if settings.method in COVARIANCE_METHODS and not needs_state:
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
         return
 

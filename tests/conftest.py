@@ -1,9 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.harness import call_main, rows, stages, write_rows
 from tests.slurm_cluster import SlurmUnavailable, one_node_slurm
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -35,3 +37,30 @@ def slurm():
         if os.environ.get("CI") == "true":
             raise
         pytest.skip(str(reason))
+
+
+@pytest.fixture(scope="session")
+def small_task(tmp_path_factory):
+    """A synthetic task of 12 dimensions, 160 adaptation vectors and 2,000 trials. Only read it."""
+    folder = tmp_path_factory.mktemp("small") / "data"
+    sizes = "--dim=12", "--speakers=20", "--source-speakers=40", "--count=8", "--strength=30"
+    call_main("local.make_demo_data", *sizes, folder)
+    write_rows(folder / "trials", rows(folder / "trials")[:2000])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def small_run(small_task):
+    """What stages 0 to 4 make of `small_task` with the default settings. Only read it."""
+    stages(small_task, small_task.parent / "exp")
+    return small_task.parent / "exp"
+
+
+@pytest.fixture
+def task_copy(small_task, tmp_path):
+    return shutil.copytree(small_task, tmp_path / "data")
+
+
+@pytest.fixture
+def run_copy(small_run, tmp_path):
+    return shutil.copytree(small_run, tmp_path / "exp")

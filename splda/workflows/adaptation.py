@@ -45,6 +45,8 @@ def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
 
 def adapt(problem: Problem, start: np.ndarray | None = None, state: State | None = None) -> State:
     """Run to the end: from `state`, or from the user's `start` labels, or as the settings say."""
+    if state is not None and problem.settings.method != "vb":
+        raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
     if start is not None:
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
     elif state is None:

@@ -13,6 +13,8 @@ logger = logging.getLogger(__name__)
 # Dense d × d matrices are inverted throughout, and a sum of squares must fit in float32.
 MAX_DIMENSION = 4096
 MAX_VALUE = 1e15
+# Beside vectors this many times longer than it expects, the model is lost in rounding error.
+MAX_MISMATCH = 1e7
 
 _SAMPLE = 2000
 
@@ -23,9 +25,14 @@ def check_limits(table: VectorTable) -> None:
             f"{table.name}, key {table.keys[0]}: the dimension is {dim}, and a model can have "
             f"{MAX_DIMENSION} at most"
         )
-    if max(table.vectors.max(), -table.vectors.min()) > MAX_VALUE:
-        key = table.keys[np.abs(table.vectors).max(axis=1).argmax()]
+    if key := _key_beyond(table, MAX_VALUE):
         raise SpldaError(f"{table.name}, key {key}: a value is beyond the limit of ±{MAX_VALUE:g}")
+
+
+def _key_beyond(table: VectorTable, limit: float) -> str | None:
+    if float(max(table.vectors.max(), -table.vectors.min())) <= limit:
+        return None
+    return table.keys[np.abs(table.vectors).max(axis=1).argmax()]
 
 
 def check_dimension(table: VectorTable, dim: int, owner: str) -> None:
@@ -43,6 +50,13 @@ def check_fit(table: VectorTable, model: Plda, model_name: str, averaged: bool =
     """
     check_dimension(table, model.dim, f"the model {model_name}")
     check_limits(table)
+    expected = _expected_length(model)
+    if key := _key_beyond(table, MAX_MISMATCH * expected):
+        raise SpldaError(
+            f"{table.name}, key {key}: the vector is over {MAX_MISMATCH:g} times the length of "
+            f"{expected:.3g} that the model {model_name} expects; it lacks the model's "
+            "preprocessing"
+        )
     sample = table.vectors[:: len(table) // _SAMPLE + 1].astype(np.float64)
     if symptom := _symptom(sample, model, averaged):
         logger.warning(
@@ -52,9 +66,12 @@ def check_fit(table: VectorTable, model: Plda, model_name: str, averaged: bool =
         )
 
 
+def _expected_length(model: Plda) -> float:
+    return float(np.sqrt(np.trace(total_covariance(model)) + model.mean @ model.mean))
+
+
 def _symptom(vectors: np.ndarray, model: Plda, averaged: bool) -> str | None:
-    variance = np.trace(total_covariance(model))
-    expected = np.sqrt(variance + model.mean @ model.mean)
+    variance, expected = np.trace(total_covariance(model)), _expected_length(model)
     ratios = np.linalg.norm(vectors, axis=1) / expected
     low, typical, high = np.percentile(ratios, [10, 50, 90])
     if not (0.3 if averaged else 0.6) < typical < 1 / 0.6:
