@@ -29,9 +29,10 @@ check_stages "$@"
 "$root/utils/setup_env.sh"
 . "$root/path.sh"
 
+demo=false
 if [[ -z $data ]]; then
-  exp=${exp:-exp/demo} data=$exp/data
-  [[ -f $data/SYNTHETIC ]] || python3 "$root/local/make_demo_data.py" -- "$data"
+  exp=${exp:-exp/demo} data=$exp/data demo=true
+  mkdir -p -- "$data"
 fi
 exp=${exp:-exp/$(basename -- "$data")}
 args=(--data="$data" --exp="$exp" --config="$config" --nj="$nj" --cmd="$cmd"
@@ -39,6 +40,9 @@ args=(--data="$data" --exp="$exp" --config="$config" --nj="$nj" --cmd="$cmd"
   --no-commands="$no_commands")
 splda check-options "${args[@]}"
 lock_experiment
+if $demo && [[ ! -f $data/SYNTHETIC ]]; then
+  python3 "$root/local/make_demo_data.py" -- "$data"
+fi
 
 # Read everything once, so that a bad file stops the run now and not after the long stages.
 run_stage 0 log/check_data.log splda check-data "${args[@]}"

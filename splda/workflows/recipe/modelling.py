@@ -23,20 +23,13 @@ from splda.workflows.checks import check_dimension, check_fit
 from splda.workflows.labels import as_utt2spk, speaker_names, training_set
 from splda.workflows.models import ModelFolder
 from splda.workflows.parallel import Jobs
-from splda.workflows.recipe.records import ADAPT, CLUSTER, TRAIN, Records
+from splda.workflows.recipe.checkpoint import Checkpoint
+from splda.workflows.recipe.records import ADAPT, CLUSTER, SOURCE_SUMMARY, TRAIN, Records
 from splda.workflows.recipe.run import Run
-from splda.workflows.state_file import (
-    SavedState,
-    read_source,
-    read_state,
-    write_source,
-    write_state,
-)
+from splda.workflows.state_file import read_source, write_source, write_state
 from splda.workflows.training import train_model
 
 logger = logging.getLogger(__name__)
-
-_SUMMARY = "summary.npz"
 
 
 def train_source(run: Run) -> None:
@@ -50,9 +43,9 @@ def train_source(run: Run) -> None:
             model, summary = _train(run, Jobs(run.cmd, run.nj, folder))
         with records.writing(TRAIN):
             model.write(folder)
-            (folder / _SUMMARY).unlink(missing_ok=True)
+            (folder / SOURCE_SUMMARY).unlink(missing_ok=True)
             if summary:
-                write_source(folder / _SUMMARY, summary)
+                write_source(folder / SOURCE_SUMMARY, summary)
 
 
 def _train(run: Run, jobs: Jobs) -> tuple[ModelFolder, SourceSummary]:
@@ -95,15 +88,11 @@ def adapt_model(run: Run) -> None:
         known = adaptation.read_known(table, run.known_labels)
         start = adaptation.read_start(table, records.folder(CLUSTER) / "utt2spk")
 
-        # Named for its inputs, so that only a run of the same problem goes on from it.
-        checkpoint = folder / f"checkpoint.{records.fingerprint(ADAPT)}.npz"
-        earlier = read_state(checkpoint).state if checkpoint.exists() else None
-        if earlier:
-            logger.info("going on from iteration %d", earlier.history[-1].iteration)
+        checkpoint = Checkpoint(folder, records.fingerprint(ADAPT))
         with Jobs(run.cmd, run.nj, folder).passes(problem.vectors, "pass") as runner:
             problem = replace(problem, known=known.index, runner=runner)
-            for state in adaptation.iterations(problem, start, earlier):
-                write_state(checkpoint, SavedState(state, [], []))
+            for state in adaptation.iterations(problem, start, checkpoint.restore()):
+                checkpoint.save(state, records.warnings)
 
         saved = adaptation.named(state, table, known)
         utt2spk = adaptation.utt2spk_of(saved)
@@ -113,8 +102,7 @@ def adapt_model(run: Run) -> None:
             write_spk2utt(folder / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
             write_tsv(folder / "history.tsv", Iteration._fields, state.history)
             write_state(folder / "state.npz", saved)
-        for finished in folder.glob("checkpoint.*.npz"):
-            finished.unlink()
+        checkpoint.remove()
 
 
 def _load_problem(run: Run, records: Records) -> tuple[ModelFolder, VectorTable, Problem]:
@@ -126,5 +114,5 @@ def _load_problem(run: Run, records: Records) -> tuple[ModelFolder, VectorTable,
     table = source.prepare(table)
     if run.given_model:
         check_fit(table, source.plda, str(run.given_model / "plda"))
-    summary = None if run.given_model else read_source(folder / _SUMMARY)
+    summary = None if run.given_model else read_source(folder / SOURCE_SUMMARY)
     return source, table, Problem(source.plda, table.vectors, run.settings, summary)

@@ -18,12 +18,12 @@ from splda.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import read_bytes, write_text
-from splda.formats.text import read_text
 from splda.settings import Settings, as_text
 from splda.workflows.models import MODEL_FILES
 from splda.workflows.recipe.run import Run
 
 RECORD_VERSION = 1
+SOURCE_SUMMARY = "summary.npz"
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Records(logging.Handler):
                 )
 
     def warnings_of(self, stage: Stage) -> list[str]:
-        return list(self._read(stage).get("warnings", []))
+        return list(map(str, self._read(stage).get("warnings", [])))
 
     @contextmanager
     def working_on(self, stage: Stage) -> Iterator[Path]:
@@ -164,7 +164,8 @@ class Records(logging.Handler):
     def _outputs(self, stage: Stage) -> list[Path]:
         if stage == SCORE and self.run.data.trials_file is None:
             return []
-        return [self.folder(stage) / name for name in stage.outputs]
+        summary = [SOURCE_SUMMARY] if stage == TRAIN and not self.run.given_model else []
+        return [self.folder(stage) / name for name in (*stage.outputs, *summary)]
 
     def _why_stale(self, stage: Stage) -> str | None:
         record = self._read(stage)
@@ -176,13 +177,18 @@ class Records(logging.Handler):
 
     def _read(self, stage: Stage) -> dict:
         path = self._path(stage)
+        if not path.exists():
+            return {}
         try:
-            record = json.loads(read_text(path)) if path.exists() else {}
-            if record and record["format_version"] > RECORD_VERSION:
+            record = json.loads(read_bytes(path))
+        except (ValueError, RecursionError):
+            record = None
+        match record:
+            case {"format_version": int(version)} if version > RECORD_VERSION:
                 raise SpldaError(f"{path} was written by a newer splda; upgrade splda")
-        except (ValueError, KeyError, TypeError):
-            raise SpldaError(f"{path} is damaged. Run again with --stage {stage.number}") from None
-        return record
+            case {"format_version": int(), "inputs": dict(), "warnings": list()}:
+                return record
+        raise SpldaError(f"{path} is damaged. Run again with --stage {stage.number}")
 
     def _path(self, stage: Stage) -> Path:
         return self.folder(stage) / "stage.json"

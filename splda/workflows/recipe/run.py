@@ -1,6 +1,7 @@
 """What one run of the recipe is given, and where its stages write."""
 
 import argparse
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,9 @@ from splda.options import positive_int, step_parser
 from splda.settings import Settings
 from splda.workflows.configuration import load_settings
 from splda.workflows.recipe.data import DataFolder
+
+_INPUT_FOLDERS = ("source", "adapt", "enroll", "test", "reference")
+_OUTPUT_FOLDERS = ("source", "init", "adapt", "scores")
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,7 @@ class Run:
             raise SpldaError(f"{args.config}: start is 'labels', so --start-labels is needed")
         if not args.data.is_dir():
             raise SpldaError(f"--data: there is no folder {args.data}")
-        if args.exp.resolve().is_relative_to(args.data.resolve()):
-            raise SpldaError(f"--exp {args.exp} is inside --data, where the recipe never writes")
+        _check_inputs_are_safe(args)
         given = args.source_model, args.known_labels, args.start_labels
         return cls(DataFolder(args.data), args.exp, settings, args.cmd, args.nj, *given)
 
@@ -43,6 +46,26 @@ class Run:
         source = self.data.root / "source"
         only_model = (source / "plda").exists() and not self.data.has_vectors("source")
         return self.source_model or (source if only_model else None)
+
+
+def _check_inputs_are_safe(args: argparse.Namespace) -> None:
+    """Refuse a run that would write over what it was given, by whatever links."""
+    if _is_inside(args.exp, args.data):
+        raise SpldaError(f"--exp {args.exp} is inside --data, where the recipe never writes")
+    for output in (args.exp / name for name in _OUTPUT_FOLDERS):
+        for folder in (args.data, *(args.data / name for name in _INPUT_FOLDERS)):
+            if _is_inside(output, folder):
+                raise SpldaError(f"the recipe would write {output} in {folder}; use another --exp")
+        for name in ("source_model", "known_labels", "start_labels"):
+            if (path := getattr(args, name)) and _is_inside(path, output):
+                raise SpldaError(
+                    f"--{name.replace('_', '-')} {path} is among this run's outputs and would be "
+                    "overwritten; copy it elsewhere, or use another --exp"
+                )
+
+
+def _is_inside(path: Path, folder: Path) -> bool:
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
 
 
 def _parser(doc: str | None) -> argparse.ArgumentParser:

@@ -1,0 +1,304 @@
+"""The recipe's results: what it writes, and what they do and do not depend on."""
+
+import gzip
+import json
+import shutil
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from splda import read_plda
+from splda.formats.kaldi.objects import read_matrix, read_vector, write_matrix
+from splda.formats.kaldi.objects import read_plda as read_arrays
+from splda.formats.kaldi.tables import read_vectors, write_vectors
+from tests.harness import (
+    ROOT,
+    STAGE_STEPS,
+    change_vectors,
+    config,
+    contents,
+    error_rates,
+    figure,
+    rand_index,
+    rows,
+    run_sh,
+    scores,
+    stages,
+    write_rows,
+)
+
+MODEL = "mean.vec", "transform.mat", "plda"
+LOG_FOLDERS = "log", "source/log", "init/log", "adapt/log", "scores/log", "log"
+
+
+@pytest.fixture(scope="module")
+def whole_run(small_task, tmp_path_factory):
+    """run.sh as a user runs it: its folder, its output, and the data as it was before."""
+    exp, before = tmp_path_factory.mktemp("whole"), contents(small_task)
+    done = run_sh("--data", small_task, "--exp", exp)
+    assert done.returncode == 0, done.stderr
+    return exp, done, before
+
+
+def targets(data):
+    return np.array([row[2] == "target" for row in rows(data / "trials")])
+
+
+def eer(data, exp, system="adapted"):
+    return error_rates(scores(exp / "scores" / system), targets(data))[0]
+
+
+def agreement(data, exp):
+    truth, found = dict(rows(data / "reference/utt2spk")), dict(rows(exp / "adapt/utt2spk"))
+    return rand_index(list(truth.values()), [found[key] for key in truth])
+
+
+def test_every_promised_file_is_written_and_the_results_are_printed(whole_run):
+    exp, done, _ = whole_run
+    assert set(contents(exp)) >= {
+        *(f"source/{name}" for name in MODEL),
+        *(f"adapt/{name}" for name in (*MODEL, "utt2spk", "spk2utt", "history.tsv", "state.npz")),
+        *("init/utt2spk", "scores/unadapted", "scores/adapted", "RESULTS", "report.html"),
+    }
+    assert done.stdout == (exp / "RESULTS").read_bytes()
+    assert b"synthetic" in done.stdout
+    assert {"iteration", "bound", "speakers"} <= set(rows(exp / "adapt/history.tsv")[0])
+    inverse = {key: speaker for speaker, *keys in rows(exp / "adapt/spk2utt") for key in keys}
+    assert inverse == dict(rows(exp / "adapt/utt2spk"))
+
+
+def test_each_log_begins_with_its_command(whole_run):
+    for folder, name in zip(LOG_FOLDERS, STAGE_STEPS, strict=True):
+        log = (whole_run[0] / folder / f"{name.replace('-', '_')}.log").read_text()
+        assert log.startswith(f"# splda {name} --data=")
+        assert "warning" not in log.lower()
+
+
+def test_the_data_is_never_written(whole_run, small_task):
+    assert contents(small_task) == whole_run[2]
+
+
+def test_two_runs_with_one_seed_write_the_same_files(whole_run, small_run):
+    assert contents(small_run).items() <= contents(whole_run[0]).items()
+
+
+def test_the_results_agree_with_an_independent_computation(whole_run, small_task):
+    exp = whole_run[0]
+    results = (exp / "RESULTS").read_text()
+    for name in ("unadapted", "adapted"):
+        rate, cost = error_rates(scores(exp / "scores" / name), targets(small_task))
+        assert figure(results, f"{name}: +EER") == pytest.approx(rate, abs=0.0051)
+        assert figure(results, f"{name}:.*minDCF") == pytest.approx(cost, abs=0.00051)
+    assert figure(results, "speakers found:") == len(rows(exp / "adapt/spk2utt"))
+    index = figure(results, "adjusted Rand index:")
+    assert index == pytest.approx(agreement(small_task, exp), abs=0.00051)
+
+
+@pytest.mark.parametrize(
+    ("stage", "folder"), [(1, "source"), (2, "init"), (3, "adapt"), (4, "scores")]
+)
+def test_each_stage_can_be_rerun_alone(stage, folder, small_task, small_run, run_copy):
+    shutil.rmtree(run_copy / folder)
+    stages(small_task, run_copy, first=stage, last=stage)
+    assert contents(run_copy) == contents(small_run)
+
+
+def kaldis_pipeline(data, folder, mean_file):
+    """The scores of ivector-mean, the three steps of preprocessing and ivector-plda-scoring."""
+    centre, matrix = read_vector(mean_file), read_matrix(folder / "transform.mat")
+    mean, transform, psi = read_arrays(folder / "plda")
+    enroll, test = (
+        dict(zip(table.keys, table.vectors, strict=True))
+        for table in (read_vectors(data / part / "ivector.ark") for part in ("enroll", "test"))
+    )
+    spk2utt = {speaker: keys for speaker, *keys in rows(data / "enroll/spk2utt")}
+
+    def embed(vectors):
+        x = matrix @ np.append(np.mean(vectors, axis=0) - centre, 1)[: matrix.shape[1]]
+        u = transform @ (x * np.sqrt(len(x)) / np.linalg.norm(x) - mean)
+        return u * np.sqrt(len(u) / np.sum(u**2 / (psi + 1 / len(vectors))))
+
+    for model, key, _ in rows(data / "trials")[::20]:
+        u, t = embed([enroll[name] for name in spk2utt[model]]), embed([test[key]])
+        n = len(spk2utt[model])
+        same = norm.logpdf(t, n * psi / (n * psi + 1) * u, np.sqrt(1 + psi / (n * psi + 1)))
+        yield np.sum(same - norm.logpdf(t, 0, np.sqrt(1 + psi)))
+
+
+def assert_kaldi_would_agree(data, exp):
+    for name, folder in (("adapted", "adapt"), ("unadapted", "source")):
+        written = exp / "scores" / name
+        assert [row[:2] for row in rows(written)] == [row[:2] for row in rows(data / "trials")]
+        expected = list(kaldis_pipeline(data, exp / folder, exp / "adapt/mean.vec"))
+        np.testing.assert_allclose(scores(written)[::20], expected, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("settings", "dim"),
+    [({}, 12), ({"transform": "whiten"}, 12), ({"transform": "lda", "lda_dim": 9}, 9)],
+)
+def test_a_model_folder_is_all_that_kaldi_needs(settings, dim, small_task, tmp_path):
+    stages(small_task, tmp_path, config(tmp_path, **settings))
+    assert read_plda(tmp_path / "adapt/plda").dim == dim
+    is_identity = np.array_equal(read_matrix(tmp_path / "adapt/transform.mat"), np.eye(12))
+    assert is_identity == (not settings)
+    assert_kaldi_would_agree(small_task, tmp_path)
+
+
+@pytest.mark.parametrize("in_data", [False, True])
+def test_a_kaldi_model_with_an_offset_column_replaces_the_source(in_data, task_copy, tmp_path):
+    stages(task_copy, tmp_path / "first", config(tmp_path, transform="lda", lda_dim=9), last=1)
+    shutil.rmtree(task_copy / "source")
+    given = task_copy / "source" if in_data else tmp_path / "given"
+    given.mkdir()
+    for name in MODEL:
+        shutil.copy(tmp_path / "first/source" / name, given)
+    matrix = np.column_stack([read_matrix(given / "transform.mat"), np.full(9, 0.25)])
+    write_matrix(given / "transform.mat", matrix)
+
+    stages(task_copy, tmp_path / "exp", *[f"--source-model={given}"] * (not in_data))
+
+    np.testing.assert_array_equal(read_matrix(tmp_path / "exp/adapt/transform.mat"), matrix)
+    assert_kaldi_would_agree(task_copy, tmp_path / "exp")
+    assert agreement(task_copy, tmp_path / "exp") > 0.7
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("conf/*.yaml")), ids=lambda path: path.name)
+def test_every_shipped_configuration_runs(path, small_task, tmp_path):
+    stages(small_task, tmp_path, f"--config={path}")
+    assert eer(small_task, tmp_path) < 5
+
+
+@pytest.mark.parametrize("method", ["kaldi", "coral", "coral+", "ahc"])
+def test_every_rival_makes_a_working_model_of_its_own(method, small_task, small_run, run_copy):
+    stages(small_task, run_copy, config(run_copy, method=method), first=3)
+    assert (run_copy / "adapt/plda").read_bytes() != (small_run / "adapt/plda").read_bytes()
+    assert eer(small_task, run_copy) < 5
+
+
+def test_known_labels_keep_their_names_even_against_the_evidence(small_task, run_copy):
+    keys = [row[0] for row in rows(small_task / "reference/utt2spk")[:6]]
+    known = dict(zip(keys, ["zoë", "spk0001"] * 3, strict=True))
+    write_rows(run_copy / "known", known.items())
+    stages(small_task, run_copy, f"--known-labels={run_copy}/known", first=3)
+    assert known.items() <= dict(rows(run_copy / "adapt/utt2spk")).items()
+
+
+def test_start_labels_are_where_adaptation_starts(small_task, run_copy):
+    keys = [row[0] for row in rows(small_task / "reference/utt2spk")]
+    given = [str(row % 7) for row in range(len(keys))]
+    write_rows(run_copy / "start", zip(keys, given, strict=True))
+    stages(small_task, run_copy, f"--start-labels={run_copy}/start", first=2)
+    assert rand_index(given, [row[1] for row in rows(run_copy / "init/utt2spk")]) == 1
+    assert len(rows(run_copy / "adapt/spk2utt")) <= 7
+
+
+def test_no_model_depends_on_the_evaluation_or_the_reference(task_copy, small_run, tmp_path):
+    for part in ("enroll", "test"):
+        change_vectors(task_copy / part / "ivector.ark", lambda x: 3 * x[::-1] + 1)
+    write_rows(task_copy / "trials", rows(task_copy / "trials")[:50])
+    reference = task_copy / "reference/utt2spk"
+    write_rows(reference, [(key, "one") for key, _ in rows(reference)])
+    stages(task_copy, tmp_path / "exp", last=3)
+    assert contents(tmp_path / "exp").items() < contents(small_run).items()
+
+
+def test_without_trials_the_model_and_the_speakers_are_still_written(task_copy, run_copy):
+    for part in ("enroll", "test", "reference"):
+        shutil.rmtree(task_copy / part)
+    (task_copy / "trials").unlink()
+    stages(task_copy, run_copy, last=5)
+    results = (run_copy / "RESULTS").read_text()
+    assert figure(results, "speakers found:") == len(rows(run_copy / "adapt/spk2utt"))
+    assert "EER" not in results and "Rand" not in results
+    assert not (run_copy / "scores/adapted").exists()
+
+
+def test_unlabelled_trials_are_scored_but_not_judged(task_copy, small_run, run_copy):
+    write_rows(task_copy / "trials", [row[:2] for row in rows(task_copy / "trials")])
+    stages(task_copy, run_copy, first=4, last=5)
+    assert contents(run_copy / "scores") == contents(small_run / "scores")
+    assert "EER" not in (run_copy / "RESULTS").read_text()
+
+
+def as_utt2spk(data):
+    for path in list(data.glob("*/spk2utt")):
+        pairs = [(key, speaker) for speaker, *keys in rows(path) for key in keys]
+        write_rows(path.with_name("utt2spk"), pairs)
+        path.unlink()
+
+
+def as_xvector_scp(data):
+    for ark in list(data.glob("*/ivector.ark")):
+        table = read_vectors(ark)
+        targets = f"ark,scp:{ark.parent}/part 1.ark,{ark.parent}/xvector.scp"
+        write_vectors(targets, table.keys, table.vectors)
+        ark.unlink()
+
+
+def as_gzip(data):
+    for path in [*data.glob("*/*"), data / "trials"]:
+        path.with_name(f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+
+
+def as_windows_text(data):
+    for path in [*data.glob("*/*2*"), data / "trials"]:
+        lines = rows(path) if path.name == "trials" else rows(path)[::-1]
+        path.write_bytes("\r\n\r\n".join(map("\t".join, lines)).encode("utf-16"))
+
+
+def as_voxceleb_trials(data):
+    trials = rows(data / "trials")
+    write_rows(data / "trials", [(str(int(c == "target")), a, b) for a, b, c in trials])
+
+
+def as_trials_with_a_header(data):
+    trials = [(a, b, "Tgt" if c == "target" else "Imp") for a, b, c in rows(data / "trials")]
+    write_rows(data / "trials", [("modelid", "segmentid", "targettype"), *trials])
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        *(as_utt2spk, as_xvector_scp, as_gzip, as_windows_text),
+        *(as_voxceleb_trials, as_trials_with_a_header),
+    ],
+)
+def test_another_form_of_the_data_gives_the_same_result(rewrite, task_copy, small_run, tmp_path):
+    rewrite(task_copy)
+    stages(task_copy, tmp_path / "exp")
+    assert contents(tmp_path / "exp/adapt") == contents(small_run / "adapt")
+    assert rows(tmp_path / "exp/scores/adapted") == rows(small_run / "scores/adapted")
+
+
+DEGENERATE = {
+    "constant dimension": lambda x: np.column_stack([x[:, 1:], np.full(len(x), 3, "f4")]),
+    "duplicated dimension": lambda x: x[:, [0, *range(11)]],
+    "scale 1e-6": lambda x: x * 1e-6,
+    "scale 1e6": lambda x: x * 1e6,
+    "offset": lambda x: x + 1e4,
+}
+
+
+@pytest.mark.parametrize("transform", ["none", "whiten", "lda"])
+@pytest.mark.parametrize("change", DEGENERATE.values(), ids=DEGENERATE)
+def test_degenerate_data_gives_a_sensible_model(change, transform, task_copy, tmp_path):
+    for ark in task_copy.glob("*/ivector.ark"):
+        change_vectors(ark, change)
+    stages(task_copy, tmp_path, config(tmp_path, transform=transform))
+    assert eer(task_copy, tmp_path) < 5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda x: x[:1], lambda x: x[:8], lambda x: 0 * x, lambda x: 0 * x + x[0]],
+    ids=["one", "few", "zeros", "equal"],
+)
+def test_data_with_no_speakers_to_find_falls_back_and_says_so(change, task_copy, run_copy):
+    change_vectors(task_copy / "adapt/ivector.ark", change)
+    stages(task_copy, run_copy, first=2)
+    assert eer(task_copy, run_copy) < eer(task_copy, run_copy, "unadapted") + 1
+    record = json.loads((run_copy / "adapt/stage.json").read_text())
+    assert any("looking for no speakers" in warning for warning in record["warnings"])

@@ -1,0 +1,228 @@
+"""The recipe when something is wrong: with its options, its data, its folder or its machine."""
+
+import fcntl
+import json
+import resource
+import shutil
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+from splda import SpldaError
+from tests.harness import (
+    change_vectors,
+    config,
+    contents,
+    rows,
+    run_sh,
+    shell,
+    splda_command,
+    stages,
+    step,
+    write_rows,
+)
+
+
+@pytest.mark.parametrize(
+    ("path", "maker"),
+    [
+        ("source/plda", 1),
+        ("source/summary.npz", 1),
+        ("init/utt2spk", 2),
+        ("adapt/state.npz", 3),
+        ("scores/adapted", 4),
+    ],
+)
+def test_a_missing_input_names_the_stage_that_makes_it(path, maker, small_task, run_copy):
+    (run_copy / path).unlink()
+    with pytest.raises(SpldaError, match=f"{path} is missing, and stage {maker} "):
+        stages(small_task, run_copy, first=maker + 1, last=5)
+
+
+def test_a_failed_stage_stops_the_run_and_shows_the_end_of_its_log(task_copy, tmp_path):
+    change_vectors(task_copy / "adapt/ivector.ark", lambda x: x[:, :5])
+    done = run_sh("--data", task_copy, "--exp", tmp_path / "exp")
+    assert (done.returncode, done.stdout) == (1, b"")
+    assert f"stage 0 failed; the log {tmp_path}/exp/log/check_data.log" in done.stderr
+    assert "key adapt-0000000: the vector has dimension 5" in done.stderr
+    assert not (tmp_path / "exp/source").exists()
+
+
+@pytest.mark.parametrize("part", ["source", "adapt", "enroll", "test"])
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda data: data[:-3], "truncated"),
+        (lambda data: data[:-4] + np.float32("nan").tobytes(), "NaN"),
+        (lambda data: data + data, "duplicate key"),
+        (lambda data: data + b"odd [ 1 2 ]\n", "key odd"),
+        (lambda data: b"", "empty"),
+    ],
+)
+def test_stage_0_names_any_damaged_table(part, damage, cause, task_copy, tmp_path):
+    ark = task_copy / part / "ivector.ark"
+    ark.write_bytes(damage(ark.read_bytes()))
+    with pytest.raises(SpldaError, match=f"{part}/ivector.ark.*{cause}"):
+        stages(task_copy, tmp_path / "exp", last=0)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"rank": 13}, {"transform": "lda", "lda_dim": 13}, {"num_speakers": [5, 161]}]
+)
+def test_stage_0_refuses_a_setting_too_large_for_the_data(settings, small_task, tmp_path):
+    with pytest.raises(SpldaError, match=f"setting '{list(settings)[-1]}': .* is more than"):
+        stages(small_task, tmp_path, config(tmp_path, **settings), last=0)
+
+
+def test_a_source_of_single_utterances_is_refused(task_copy, tmp_path):
+    write_rows(task_copy / "source/spk2utt", [r[:2] for r in rows(task_copy / "source/spk2utt")])
+    with pytest.raises(SpldaError, match="source/spk2utt: every speaker has one utterance"):
+        stages(task_copy, tmp_path / "exp", last=1)
+
+
+def test_trials_with_no_vector_are_dropped_only_on_request(task_copy, small_run, run_copy):
+    write_rows(task_copy / "trials", [("nobody", "none", "target"), *rows(task_copy / "trials")])
+    with pytest.raises(SpldaError, match=r"1 of 2001 trials.*nobody"):
+        stages(task_copy, run_copy, last=0)
+    stages(task_copy, run_copy, config(run_copy, skip_missing_trials=True), first=4)
+    assert rows(run_copy / "scores/adapted") == rows(small_run / "scores/adapted")
+
+
+def test_a_misspelt_setting_is_refused_before_even_the_demo_data_is_made(tmp_path):
+    done = run_sh("--exp", tmp_path / "exp", config(tmp_path, itertions=3))
+    assert done.returncode == 1
+    assert "line 1: unknown setting 'itertions'; the nearest is 'iterations'" in done.stderr
+    assert not contents(tmp_path / "exp")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [(["--stgae", 1], "unknown option"), (["--nj", "x"], "whole number"), (["--stage", 6], "0 to")],
+)
+def test_a_bad_option_is_refused(words, cause, tmp_path):
+    done = run_sh(*words, cwd=tmp_path)
+    assert done.returncode != 0 and cause in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "stale"), [({"rank": 5}, 1), ({"seed": 1}, 2), ({"iterations": 1}, 3)]
+)
+def test_a_changed_setting_names_the_stale_stage(settings, stale, small_task, run_copy):
+    with pytest.raises(SpldaError, match=f"stage {stale} .* stale: .*'{next(iter(settings))}'"):
+        stages(small_task, run_copy, config(run_copy, **settings), first=4)
+
+
+@pytest.mark.parametrize(("part", "stale"), [("source", 1), ("adapt", 2), ("test", 4)])
+def test_changed_data_names_the_stale_stage(part, stale, task_copy, run_copy):
+    change_vectors(task_copy / part / "ivector.ark", lambda x: x + 1)
+    with pytest.raises(SpldaError, match=f"stage {stale} .* stale: .*{part}/"):
+        stages(task_copy, run_copy, first=max(4, stale + 1), last=5)
+
+
+def test_rerunning_an_early_stage_differently_makes_the_next_stale(small_task, run_copy):
+    option = config(run_copy, rank=5)
+    stages(small_task, run_copy, option, last=1)
+    with pytest.raises(SpldaError, match=r"stage 2 .* stale"):
+        stages(small_task, run_copy, option, first=4)
+
+
+@pytest.mark.parametrize(
+    "text", [b"", b"[]", b"\xff\0", b'{"format_version": 1, "inputs": 3, "warnings": []}']
+)
+def test_a_damaged_record_names_the_stage_that_mends_it(text, small_task, small_run, run_copy):
+    (run_copy / "init/stage.json").write_bytes(text)
+    with pytest.raises(SpldaError, match=r"stage\.json is damaged. Run again with --stage 2"):
+        stages(small_task, run_copy, first=3)
+    stages(small_task, run_copy, first=2)
+    assert contents(run_copy) == contents(small_run)
+
+
+def test_a_record_of_a_newer_release_is_refused(small_task, run_copy):
+    (run_copy / "init/stage.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(SpldaError, match="upgrade splda"):
+        stages(small_task, run_copy, first=3)
+
+
+def test_a_second_run_on_one_folder_refuses(small_task, tmp_path):
+    with (tmp_path / ".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        done = run_sh("--data", small_task, "--exp", tmp_path)
+    assert done.returncode == 1 and "another run is using" in done.stderr
+    assert not (tmp_path / "log").exists()
+
+
+@pytest.mark.parametrize(
+    "option",
+    ["--start-labels=exp/adapt/utt2spk", "--known-labels=exp/init/x", "--source-model=exp/adapt"],
+)
+def test_an_input_among_the_outputs_is_refused(option, small_task, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SpldaError, match="would be overwritten"):
+        step("check-options", f"--data={small_task}", "--exp=exp", option)
+
+
+def test_no_link_leads_the_recipe_to_write_in_the_data(task_copy, tmp_path):
+    with pytest.raises(SpldaError, match="inside --data"):
+        step("check-options", f"--data={task_copy}", f"--exp={task_copy}/exp")
+    (task_copy / "adapt").rename(tmp_path / "adapt")
+    (task_copy / "adapt").symlink_to(tmp_path / "adapt")
+    with pytest.raises(SpldaError, match="use another --exp"):
+        step("check-options", f"--data={task_copy}", f"--exp={tmp_path}")
+
+
+def test_paths_never_reach_a_shell(small_task, small_run, tmp_path):
+    data, exp = "-my 'data' $x; touch ran |", '-"é" $(touch ran) * |'
+    shutil.copytree(small_task, tmp_path / data)
+    (tmp_path / "- c |").write_text("seed: 0\n")
+    options = "--config", "- c |", "--stop-stage", 4
+    done = run_sh("--data", data, "--exp", exp, *options, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert contents(tmp_path / exp) == contents(small_run)
+    assert {path.name for path in tmp_path.iterdir()} == {data, exp, "- c |"}
+
+
+def test_commands_in_an_scp_can_be_forbidden(task_copy, tmp_path):
+    (task_copy / "adapt/ivector.scp").write_text("key touch ran |\n")
+    done = run_sh("--data", "data", "--exp", "exp", "--no-commands", "true", cwd=tmp_path)
+    assert done.returncode == 1 and "ivector.scp, line 1" in done.stderr
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("name", "stage"), [("adapt-model", 3), ("score-trials", 4)])
+def test_a_full_disk_harms_nothing_and_a_rerun_mends_it(
+    name, stage, small_task, small_run, run_copy
+):
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+
+    done = splda_command(name, f"--data={small_task}", f"--exp={run_copy}", preexec_fn=fill_disk)
+    assert done.returncode == 1 and f"cannot write {run_copy}" in done.stderr
+    outputs = {path: data for path, data in contents(run_copy).items() if "checkpoint" not in path}
+    assert outputs.items() <= contents(small_run).items()
+    stages(small_task, run_copy, first=stage)
+    assert contents(run_copy) == contents(small_run)
+
+
+KILLED_ON_RENAMING = """
+import os, pathlib, signal, sys
+from steps.adapt_model import main
+
+def replace(source, target):
+    if target.name == "history.tsv":
+        os.kill(os.getpid(), signal.SIGKILL)
+    os.replace(source, target)
+
+pathlib.Path.replace = replace
+main(sys.argv[1:])
+"""
+
+
+def test_a_stage_killed_while_writing_does_not_look_finished(small_task, small_run, run_copy):
+    options = f"--data={small_task}", f"--exp={run_copy}"
+    assert shell(sys.executable, "-c", KILLED_ON_RENAMING, *options).returncode == -signal.SIGKILL
+    with pytest.raises(SpldaError, match=r"stage 3 .* did not finish"):
+        stages(small_task, run_copy, first=4)
+    stages(small_task, run_copy, first=3)
+    assert contents(run_copy) == contents(small_run)

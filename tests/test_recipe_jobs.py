@@ -1,0 +1,152 @@
+"""The recipe split into jobs."""
+
+import json
+import logging
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from splda import SpldaError
+from splda.maths.adaptation import rounds
+from splda.workflows import parallel
+from tests.harness import ROOT, config, contents, rows, scores, stages
+
+SHORT = {"rounds": 1, "iterations": 1}
+
+# Like Kaldi's runners, it pastes its arguments into a script for bash.
+SITE_RUNNER = """#!/usr/bin/env bash
+[[ $1 == --mem ]] && shift 2
+name=${1%=*} last=${1#*:} log=$2 status=0
+shift 2
+for job in $(seq "$last"); do
+  line="$*"
+  bash -c "${line//$name/$job}" >"${log//$name/$job}" 2>&1 || status=1
+  echo "# Ended (code $status)" >>"${log//$name/$job}"
+done
+exit $status
+"""
+
+
+@pytest.fixture(autouse=True)
+def jobs_import_this_checkout(monkeypatch, tmp_path):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """Run jobs in this process, through the same files. Add a log's name to make its jobs fail."""
+    failing = set()
+
+    def run_jobs(_cmd, count, log, argv):
+        if log.name in failing:
+            raise SpldaError("a job failed")
+        for job in range(1, count + 1):
+            parallel.run_job(Path(argv[-2]), job)
+
+    monkeypatch.setattr(parallel, "run_jobs", run_jobs)
+    return failing
+
+
+def assert_same_result(first, second):
+    assert rows(f"{first}/adapt/utt2spk") == rows(f"{second}/adapt/utt2spk")
+    np.testing.assert_allclose(
+        *(np.loadtxt(f"{exp}/adapt/history.tsv", skiprows=1) for exp in (first, second)), rtol=1e-6
+    )
+    np.testing.assert_allclose(
+        *(scores(f"{exp}/scores/adapted") for exp in (first, second)), rtol=1e-5, atol=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"exact_limit": 0, "shortlist": 4},
+        {"model": "bayes", "leave_one_out": False, "samples": 2, "kappa": 0.5, "rounds": 1},
+    ],
+)
+def test_three_jobs_equal_one(settings, passes, small_task, tmp_path):
+    known = tmp_path / "known"
+    known.write_text("adapt-0000001 a\nadapt-0000150 b\n")
+    options = config(tmp_path, **settings), f"--known-labels={known}"
+    stages(small_task, "one", *options)
+    stages(small_task, "three", *options, "--nj=3")
+    assert_same_result("one", "three")
+    assert set(contents(Path("one"))) == set(contents(Path("three")))
+
+
+def assert_runner_agrees(cmd, small_task):
+    option = config(Path(), **SHORT)
+    stages(small_task, "one", option)
+    shutil.copytree("one", "many")
+    shutil.rmtree("many/adapt")
+    stages(small_task, "many", option, "--nj=2", f"--cmd={cmd}", first=3, last=3)
+    stages(small_task, "many", option, first=4)
+    assert_same_result("one", "many")
+    assert Path("many/adapt/log/pass.2.2.log").exists()
+
+
+def test_local_jobs_equal_one(small_task):
+    assert_runner_agrees("", small_task)
+
+
+def test_jobs_through_a_sites_runner_equal_one(small_task, tmp_path):
+    runner = tmp_path / "site.sh"
+    runner.write_text(SITE_RUNNER)
+    runner.chmod(0o755)
+    assert_runner_agrees(f"{runner} --mem 1G", small_task)
+
+
+def test_jobs_on_slurm_equal_one(slurm, small_task):
+    assert_runner_agrees("run_slurm.py", small_task)
+
+
+def test_a_failed_job_fails_the_stage_and_names_its_log(small_task, run_copy, monkeypatch):
+    monkeypatch.setenv("SPLDA_STEPS", "nowhere")
+    with pytest.raises(SpldaError, match=r"(?s)adapt/log/pass\.1\.1\.log ends:.*nowhere"):
+        stages(small_task, run_copy, "--nj=2", first=3)
+    assert not (run_copy / "adapt/scratch").exists()
+
+
+@pytest.fixture
+def interrupted(passes, small_task, run_copy, monkeypatch):
+    """A stage 3 that warned as it began, and whose third pass failed."""
+    make_plan = rounds.make_plan
+
+    def warn_and_plan(*arguments):
+        logging.getLogger("splda.test").warning("an early warning")
+        return make_plan(*arguments)
+
+    monkeypatch.setattr(rounds, "make_plan", warn_and_plan)
+    shutil.copytree(run_copy, "clean")
+    stages(small_task, "clean", "--nj=3", first=3)
+    passes.add("pass.3.JOB.log")
+    with pytest.raises(SpldaError, match="a job failed"):
+        stages(small_task, run_copy, "--nj=3", first=3)
+    passes.clear()
+    return run_copy
+
+
+def test_a_rerun_goes_on_from_the_last_iteration_with_its_warnings(interrupted, small_task, caplog):
+    caplog.clear()
+    stages(small_task, interrupted, "--nj=3", first=3)
+    assert "going on from iteration 1" in caplog.text and "iteration 0," not in caplog.text
+    assert_same_result(interrupted, "clean")
+    record = json.loads((interrupted / "adapt/stage.json").read_text())
+    assert record["warnings"] == ["an early warning"]
+    assert not list(interrupted.glob("adapt/checkpoint*"))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "json"])
+def test_a_damaged_checkpoint_only_costs_time(suffix, interrupted, small_task):
+    next(interrupted.glob(f"adapt/checkpoint.*.{suffix}")).write_bytes(b"")
+    stages(small_task, interrupted, "--nj=3", first=3)
+    assert contents(interrupted) == contents(Path("clean"))
+
+
+def test_a_checkpoint_of_other_settings_is_not_used(interrupted, small_task, caplog):
+    stages(small_task, interrupted, config(Path(), eta=0.5), first=3)
+    assert "going on" not in caplog.text
