@@ -20,7 +20,8 @@ from splda.maths.vb.point import PointEstimate
 _VECTORS_PER_SPEAKER = 8
 _NOMINAL_SOURCE_VECTORS = 4000
 # However far off the source is, it is the only check on mistakes in the labels that we find.
-_LEAST_SOURCE_VECTORS = 800
+# Those are commoner when the vectors are few, and the source then counts for more.
+_LEAST_SOURCE_VECTORS, _FEW_VECTORS = 800, 600
 # Real vectors are not independent, and their labels are only our guesses.
 _WORTH_OF_A_FOUND_LABEL = 0.25
 
@@ -44,7 +45,8 @@ def make_plan(problem: Problem, labels: np.ndarray) -> Plan:
     found = Statistics.of_labels(problem.vectors, labels)
     within = shrink(model.within, tuning.CAUTIOUS_SHRINKAGE)
     worth = tuning.source_worth(within, found) / _WORTH_OF_A_FOUND_LABEL
-    return Plan(shrinkage, min(max(worth, _LEAST_SOURCE_VECTORS), size), fallback)
+    least = _LEAST_SOURCE_VECTORS * max(1, _FEW_VECTORS / len(problem.vectors))
+    return Plan(shrinkage, min(max(worth, least), size), fallback)
 
 
 def _why_not_cluster(problem: Problem) -> str:

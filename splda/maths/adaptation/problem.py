@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from splda.maths.model import Plda
+from splda.maths.model import Plda, total_covariance
 from splda.maths.statistics import Statistics, mean_and_covariance
 from splda.maths.vb.passes import PassRunner, in_process
 from splda.settings import Settings
+
+# A shift of the mean below this share of the variance is left to VB. Vectors that were centred
+# before length normalisation show one, and it says more of who spoke most than of the domain.
+_SMALL_SHIFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +55,13 @@ class Problem:
         """The vectors' mean and covariance."""
         return mean_and_covariance(self.vectors)
 
-    @property
+    @cached_property
     def recentred_model(self) -> Plda:
-        return replace(self.model, mean=self.moments[0]) if self.settings.recenter else self.model
+        mean, model = self.moments[0], self.model
+        shifted = np.sum((mean - model.mean) ** 2) > _SMALL_SHIFT * np.trace(
+            total_covariance(model)
+        )
+        return replace(model, mean=mean) if self.settings.recenter and shifted else model
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream of its own for each use, so that a run that is resumed draws the same."""

@@ -12,7 +12,7 @@ from splda.errors import SpldaError
 from splda.maths.adaptation.plan import first_belief, make_plan, set_up
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.rivals import model_without_vb
-from splda.maths.adaptation.start import impose_known, partitions, starting_model
+from splda.maths.adaptation.start import impose_known, partitions, starting_model, wary_of_excess
 from splda.maths.adaptation.state import Iteration, Plan, State
 from splda.maths.linalg import matrix_power
 from splda.maths.model import Plda, total_covariance
@@ -113,7 +113,7 @@ def _continue(
         elif _wants_another_round(problem, state):
             earlier = (*earlier, q.belief.to_plda())
             count = None if settings.num_speakers == "auto" else history[0].speakers
-            labels = partitions(problem, state.model(), [count])[0]
+            labels = partitions(problem, wary_of_excess(problem, state.model()), [count])[0]
             q = _begin_round(problem, vb, q.belief, labels, q.weights.prior)
         else:
             return

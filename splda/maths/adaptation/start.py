@@ -1,15 +1,17 @@
 """Where VB starts: a model, and a first partition of the vectors (paper, section 3.6)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from splda.errors import SpldaError
 from splda.maths.adaptation.problem import Problem
-from splda.maths.adaptation.tuning import CAUTIOUS_SHRINKAGE
+from splda.maths.adaptation.tuning import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.maths.clustering.cut import cut_at_speakers
 from splda.maths.clustering.linkage import average_linkage
 from splda.maths.clustering.similarity import plda_scores, speaker_cosines
-from splda.maths.linalg import blocks, excess, shrink
-from splda.maths.model import Plda, limit_rank
+from splda.maths.linalg import blocks, excess
+from splda.maths.model import Plda, limit_rank, total_covariance
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import renumber
 
@@ -22,21 +24,28 @@ def given_shrinkage(problem: Problem) -> float | None:
 
 
 def starting_model(problem: Problem, shrinkage: float | None = None) -> Plda:
-    """The source model, moved and shrunk, and wary of directions in which the new data is wider."""
+    """The source model, moved, shrunk and made wary."""
     settings, model = problem.settings, problem.model
     if settings.rank is not None and settings.rank > model.dim:
         raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
     if shrinkage is None:
         shrinkage = given_shrinkage(problem)
-    covariance = problem.moments[1]
     # EM scales each psi, so it could never raise one that the source data left at zero.
-    between = Plda(model.mean, model.transform, np.maximum(model.psi, settings.least_psi)).between
-    within = shrink(model.within, CAUTIOUS_SHRINKAGE if shrinkage is None else shrinkage)
+    floored = replace(problem.recentred_model, psi=np.maximum(model.psi, settings.least_psi))
+    shrunk = with_shrinkage(floored, CAUTIOUS_SHRINKAGE if shrinkage is None else shrinkage)
+    return limit_rank(wary_of_excess(problem, shrunk), settings.rank)
+
+
+def wary_of_excess(problem: Problem, model: Plda) -> Plda:
+    """Where the new data is wider than the model expects, take part of that for channel.
+
+    Those directions would otherwise swamp the rest, and AHC would find a few large groups.
+    """
     # Sampling alone widens some directions by this much (Marchenko and Pastur).
     chance = (1 + np.sqrt(model.dim / len(problem.vectors))) ** 2
-    within = within + settings.excess_share * excess(covariance, chance * (between + within))
-    start = Plda.from_covariances(problem.recentred_model.mean, between, within)
-    return limit_rank(start, settings.rank)
+    extra = excess(problem.moments[1], chance * total_covariance(model))
+    within = model.within + problem.settings.excess_share * extra
+    return Plda.from_covariances(model.mean, model.between, within)
 
 
 def partitions(problem: Problem, model: Plda, counts: list[int | None]) -> list[np.ndarray]:

@@ -15,6 +15,8 @@ from splda.maths.supervised import train_plda
 CAUTIOUS_SHRINKAGE = 0.1
 
 _SHRINKAGES = (0.01, 0.05, 0.1, 0.2, 0.3)
+# Costs at several operating points are steadier than one EER.
+_TARGET_PRIORS = (0.5, 0.3, 0.1)
 _FOLDS = 3
 _MIN_SPEAKERS = 30
 # A sample of this size settles the choice, and keeps its cost from growing with the data.
@@ -29,7 +31,7 @@ def with_shrinkage(model: Plda, shrinkage: float) -> Plda:
 
 
 def choose_shrinkage(vectors: np.ndarray, labels: np.ndarray, prior: Plda | None = None) -> float:
-    """The shrinkage of W⁻¹ with the lowest EER on held-out speakers.
+    """The shrinkage of W⁻¹ with the fewest errors on held-out speakers.
 
     Where the speakers are too few to train on alone, each model is averaged with `prior`.
     """
@@ -69,7 +71,8 @@ def _error_rates(
     rates = []
     for shrinkage in _SHRINKAGES:
         pairs = Scorer(with_shrinkage(model, shrinkage)).pair(vectors, vectors)
-        rates.append(ErrorCurve.of(pairs.matrix()[first, second], same[first, second]).eer)
+        errors = ErrorCurve.of(pairs.matrix()[first, second], same[first, second])
+        rates.append(sum(map(errors.min_dcf, _TARGET_PRIORS)))
     return rates
 
 
