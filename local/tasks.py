@@ -1,0 +1,164 @@
+"""Adaptation tasks held in memory, for studies that run many settings on each."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from splda.errors import SpldaError
+from splda.maths.adaptation.problem import Problem, SourceSummary
+from splda.maths.adaptation.state import State
+from splda.maths.metrics import ErrorCurve
+from splda.maths.model import Plda
+from splda.maths.preprocessing import Preprocessing
+from splda.maths.scoring import Scorer
+from splda.maths.statistics import renumber
+from splda.settings import Settings
+from splda.workflows import adaptation
+from splda.workflows.configuration import load_settings
+from splda.workflows.labels import training_set
+from splda.workflows.recipe.data import DataFolder
+from splda.workflows.training import train_model
+
+CONF = Path(__file__).absolute().parent.parent / "conf"
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+class Speakers(NamedTuple):
+    """Raw vectors and their true labels."""
+
+    vectors: np.ndarray
+    labels: np.ndarray
+
+    def select(self, rows: np.ndarray) -> "Speakers":
+        return Speakers(self.vectors[rows], renumber(self.labels[rows]))
+
+    def joined(self, other: "Speakers") -> "Speakers":
+        labels = np.append(self.labels, other.labels + self.labels.max() + 1)
+        return Speakers(np.vstack([self.vectors, other.vectors]), labels)
+
+
+class TrialSet(NamedTuple):
+    """Trial k sets row `pairs[0, k]` of `enroll`, a mean of `counts` vectors, against a test."""
+
+    enroll: Speakers
+    counts: np.ndarray
+    test: Speakers
+    pairs: np.ndarray
+    is_target: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The labelled set, with what stage 1 makes of it under the default settings."""
+
+    speakers: Speakers
+
+    @cached_property
+    def prepared(self) -> np.ndarray:
+        return _preprocessing(self.speakers.vectors).apply(self.speakers.vectors)
+
+    @cached_property
+    def summary(self) -> SourceSummary:
+        return adaptation.summarise_source(self.prepared, self.speakers.labels, "source")
+
+    @cached_property
+    def model(self) -> Plda:
+        return train_model(self.summary.statistics, Settings(), "source")
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`truth` is None without a reference. Only studies of the truth may hand it to adaptation."""
+
+    name: str
+    source: Source
+    vectors: np.ndarray
+    truth: np.ndarray | None
+    trials: TrialSet
+
+    @classmethod
+    def read(cls, folder: Path) -> "Task":
+        data = DataFolder(folder)
+        source = Speakers(*training_set(data.vectors("source"), *data.source_labels()))
+        adapt, found = data.vectors("adapt"), data.evaluation(skip_missing=False)
+        if found is None or (is_target := found.trials.is_target) is None:
+            raise SpldaError(f"{folder} needs enroll/, test/ and trials with labels")
+        reference = data.reference(adapt.keys)
+        truth = reference.index if reference and reference.index.min() >= 0 else None
+
+        trials, models = found.trials, len(found.enroll)
+        rows = found.enroll.rows(trials.enroll_keys, trials.name)[trials.enroll_index]
+        columns = found.test.rows(trials.test_keys, trials.name)[trials.test_index]
+        # Target trials tie together the models and tests of one speaker.
+        ties = (np.ones(is_target.sum()), (rows[is_target], models + columns[is_target]))
+        graph = sparse.coo_array(ties, shape=(models + len(found.test),) * 2)
+        labels = sparse.csgraph.connected_components(graph, directed=False)[1]
+        enroll = Speakers(found.enroll.vectors, labels[:models])
+        test = Speakers(found.test.vectors, labels[models:])
+        trial_set = TrialSet(enroll, found.counts, test, np.array([rows, columns]), is_target)
+        return cls(folder.resolve().name, Source(source), adapt.vectors, truth, trial_set)
+
+    @property
+    def speakers(self) -> Speakers:
+        if self.truth is None:
+            raise SpldaError(f"{self.name}: this needs a reference/utt2spk for all of adapt/")
+        return Speakers(self.vectors, self.truth)
+
+    def with_speakers(self, speakers: Speakers) -> "Task":
+        return replace(self, vectors=speakers.vectors, truth=speakers.labels)
+
+    @cached_property
+    def preprocessing(self) -> Preprocessing:
+        return _preprocessing(self.vectors)
+
+    def problem(self, config: str = "adapt", **settings: Any) -> Problem:
+        chosen = load_settings(CONF / f"{config}.yaml", settings)
+        prepared = self.preprocessing.apply(self.vectors)
+        return Problem(self.source.model, prepared, chosen, self.source.summary)
+
+    def adapt(self, config: str = "adapt", **settings: Any) -> State:
+        return adaptation.adapt(self.problem(config, **settings))
+
+    def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """The enrolment and test vectors, preprocessed."""
+        enroll, _, test, _, _ = self.trials
+        return self.preprocessing.apply(enroll.vectors), self.preprocessing.apply(test.vectors)
+
+    def scores(self, model: Plda) -> np.ndarray:
+        return Scorer(model).pair(*self.sides(), self.trials.counts).trials(*self.trials.pairs)
+
+    def eer(self, model: Plda) -> float:
+        return ErrorCurve.of(self.scores(model), self.trials.is_target).eer
+
+
+def _preprocessing(vectors: np.ndarray) -> Preprocessing:
+    return Preprocessing(vectors.mean(axis=0, dtype=np.float64), np.eye(vectors.shape[1]))
+
+
+def in_parallel(work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+    """One run on each core, with nothing said: small runs gain little from BLAS's threads."""
+    logging.disable(logging.WARNING)
+    try:
+        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+            return list(pool.map(work, items))
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def mean_and_error(values: Iterable[float], form: str) -> str:
+    """`mean ± standard error`, each in a format such as "+.1f"."""
+    array = np.array(list(values))
+    if len(array) < 2:
+        return f"{array.mean():{form}}"
+    return f"{array.mean():{form}} ± {array.std(ddof=1) / np.sqrt(len(array)):{form.lstrip('+')}}"
