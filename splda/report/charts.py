@@ -27,6 +27,7 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.edgecolor": "#b4bcc6",
     "axes.grid": True,
+    "axes.formatter.limits": (-2, 6),  # Longer numbers would push the label off the picture.
     "axes.axisbelow": True,
     "grid.color": "#e9ecf0",
     "legend.frameon": False,
@@ -50,7 +51,7 @@ def svg_of(draw: Drawing) -> str:
     """The same text for the same drawing, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(4.8, 3.3))
-        draw(figure.add_axes((0.15, 0.15, 0.82, 0.81)))
+        draw(figure.add_axes((0.16, 0.15, 0.79, 0.8)))
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return text.getvalue()

@@ -95,7 +95,7 @@ def _adaptation(summary: Summary) -> list[Html]:
         figures.append(_figure("Cluster sizes", caption, draw))
 
     before, after = (summary.systems[name].model for name in ("unadapted", "adapted"))
-    caption = f"Kaldi's psi, without the tiniest. Rank {before.rank} before, {after.rank} after."
+    caption = f"Kaldi's psi, to four decades. Rank {before.rank} before and {after.rank} after."
     draw = partial(charts.spectra, psis={"unadapted": before.psi, "adapted": after.psi})
     figures.append(_figure("Spectrum of the between-speaker covariance", caption, draw))
     if isinstance(state.belief, BayesianEstimate) and len(state.belief.alpha):

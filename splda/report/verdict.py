@@ -28,11 +28,11 @@ def verdict_of(summary: Summary) -> Verdict:
         verdict = _compare(before, after, summary.is_target, summary.settings.p_target)
     else:
         cause = "There are no labelled trials of both kinds, so nothing here shows that it helped."
-        verdict = Verdict("unsure", "The model was adapted, but not tested", [cause])
+        verdict = Verdict("unsure", "Adaptation was not tested", [cause])
     tone, headline, sentences = verdict.tone, verdict.headline, list(verdict.sentences)
     if fallback := summary.state.plan.fallback:
         sentences.append(
-            f"Adaptation fell back, because {fallback}. No speakers were looked for, and the model "
+            f"It fell back because {fallback}. No speakers were looked for, and the model "
             "is the source's, re-centred and shrunk."
         )
         headline += "; it fell back to the source model"
