@@ -1,0 +1,97 @@
+#!/usr/bin/env python3
+"""Measure calibration with no labels against calibration with them, and the effect of AS-norm.
+
+Each folder is a task as run.sh takes it, with labelled trials. Prints Markdown tables.
+
+Example:
+  local/calibration_study.py data/xvec-phone data/ivec-room
+"""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from tables import print_header, print_row
+from tasks import Task, TrialSet
+
+from splda.cli import run
+from splda.errors import about
+from splda.maths.calibration import Calibration
+from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
+from splda.maths.score_norm import ScoreNorm, sample_cohort
+from splda.maths.scoring import Scorer
+from splda.maths.self_calibration import calibrate_on_found_speakers
+from splda.options import step_parser
+from splda.settings import Settings
+from splda.workflows.adaptation import adapt
+
+_P_TARGET = Settings().p_target
+_FOLDS = 5
+
+
+def main(argv: list[str]) -> None:
+    parser = step_parser(__doc__)
+    parser.add_argument("folders", type=Path, nargs="+", metavar="<task-dir>")
+    args = parser.parse_args(argv)
+    logging.disable(logging.INFO)
+    results = [_study(Task.read(folder)) for folder in args.folders]
+
+    print("EER in percent / minDCF:")
+    print_header("task", "adapted", "with AS-norm")
+    for rates, _, _ in results:
+        print_row(*rates)
+    for column, title in ((1, "adapted scores"), (2, "scores after AS-norm")):
+        print(f"\nCllr / actDCF of the {title}:")
+        print_header(
+            "task", "uncalibrated", "no labels", "labels, other speakers", "labels, same trials"
+        )
+        for result in results:
+            print_row(*result[column])
+
+
+def _study(task: Task) -> tuple[list[str], list[str], list[str]]:
+    """The task's row in each of the three tables."""
+    problem, trials = task.problem(), task.trials
+    state = adapt(problem)
+    plain, (enroll, test) = task.scores(state.model()), task.sides()
+    cohort, top = sample_cohort(problem.vectors), problem.settings.cohort_top
+    norm = ScoreNorm.of(Scorer(state.model()), enroll, trials.counts, test, cohort, top)
+
+    name = f"`{task.name}`"
+    rates, costs = [name], []
+    for as_norm, scores in ((False, plain), (True, norm.apply(plain, *trials.pairs))):
+        errors = ErrorCurve.of(scores, trials.is_target)
+        rates.append(f"{errors.eer:.2f} / {errors.min_dcf(_P_TARGET):.3f}")
+        asked = replace(problem, settings=replace(problem.settings, as_norm=as_norm))
+        with about(task.name):
+            label_free = calibrate_on_found_speakers(asked, state, trials.counts)
+        versions = (
+            scores,
+            label_free.apply(scores),
+            _calibrated_by_other_speakers(scores, trials),
+            Calibration.train(scores, trials.is_target, _P_TARGET).apply(scores),
+        )
+        costs.append([name, *(_costs(llrs, trials.is_target) for llrs in versions)])
+    return rates, costs[0], costs[1]
+
+
+def _calibrated_by_other_speakers(scores: np.ndarray, trials: TrialSet) -> np.ndarray:
+    """Calibrate each trial on trials that share neither of its speakers."""
+    models, tests = trials.pairs
+    folds = np.array([trials.enroll.labels[models], trials.test.labels[tests]]) % _FOLDS
+    llrs = np.empty(len(scores))
+    for pair in np.unique(np.sort(folds, axis=0), axis=1).T:
+        apart = ~np.isin(folds, pair).any(axis=0)
+        rows = (np.sort(folds, axis=0) == pair[:, None]).all(axis=0)
+        calibration = Calibration.train(scores[apart], trials.is_target[apart], _P_TARGET)
+        llrs[rows] = calibration.apply(scores[rows])
+    return llrs
+
+
+def _costs(llrs: np.ndarray, is_target: np.ndarray) -> str:
+    return f"{cllr(llrs, is_target):.3f} / {actual_dcf(llrs, is_target, _P_TARGET):.3f}"
+
+
+if __name__ == "__main__":
+    run(main)
