@@ -27,7 +27,8 @@ class AssignmentRule:
     Attributes:
         floor: responsibilities below this share of a vector's largest become zero.
         shortlists: row i holds the speakers open to a vector that is now likeliest to be of
-            speaker i, (M, K). None opens all speakers to all vectors.
+            speaker i, (M, K). It starts with i, which also fills any empty place. None opens
+            all speakers to all vectors.
     """
 
     affinity: MeanFieldAffinity | HeldOutAffinity
@@ -71,7 +72,9 @@ class AssignmentRule:
             union = np.unique(self.shortlists[owners])
             places = np.searchsorted(union, self.shortlists[owners])[owner]
             log_rho = self.affinity.scores(vectors[rows], union, ordered[block])
-            yield rows, union[places], np.take_along_axis(log_rho, places, axis=1)
+            listed = np.take_along_axis(log_rho, places, axis=1)
+            listed[:, 1:][places[:, 1:] == places[:, :1]] = -np.inf
+            yield rows, union[places], listed
 
 
 def from_labels(labels: np.ndarray, speakers: int | None = None) -> Responsibilities:
