@@ -42,6 +42,13 @@ class Belief(Protocol):
     def to_plda(self) -> Plda: ...
 
 
+def mean_model(belief: Belief) -> Plda:
+    """The model at E[Ṽ] and E[W]. It keeps weak columns, since one set to zero never grows back."""
+    loadings, precision = belief.expectations.loadings, belief.expectations.within_precision
+    between = loadings[:, :-1] @ loadings[:, :-1].T
+    return Plda.from_covariances(loadings[:, -1], between, np.linalg.inv(precision))
+
+
 def aligned_loadings(model: Plda, reference: np.ndarray) -> np.ndarray:
     """The Ṽ of `model` whose V has the shape of the reference Ṽ's, and is rotated nearest to it."""
     target = reference[:, :-1]

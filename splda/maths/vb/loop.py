@@ -10,7 +10,7 @@ from splda.maths.vb import assignments, speaker_count
 from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 from splda.maths.vb.assignments import AssignmentRule, Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate
-from splda.maths.vb.belief import Belief, Regulariser
+from splda.maths.vb.belief import Belief, Regulariser, mean_model
 from splda.maths.vb.passes import Pass, PassRunner
 from splda.maths.vb.speakers import Accumulators, SpeakerPosterior
 from splda.maths.vb.weights import Weights
@@ -67,12 +67,7 @@ class VariationalBayes:
 
     def bound(self, q: Posterior) -> float:
         """The whole lower bound of sections 3.2 and 4.3, with η on the three supervised terms."""
-        return (
-            self.accumulate(q).bound(q.belief.expectations)
-            + q.weights.bound(q.statistics.counts)
-            + assignments.entropy(q.responsibilities)
-            + q.belief.bound()
-        )
+        return self._bound_given_belief(q, self.accumulate(q)) + q.belief.bound()
 
     def begin(
         self, belief: Belief, responsibilities: Responsibilities, tau0: float, kappa: float = 1.0
@@ -128,13 +123,14 @@ class VariationalBayes:
         for _ in range(self.settings.samples):
             sample = self._sample(q, kappa, rng)
             totals.append(self.accumulate(sample))
-            bounds.append(self.bound(sample) if self.settings.sampling == "best" else 0.0)
+            # The belief's own terms are the same for all samples, and −∞ before its first update.
+            bounds.append(self._bound_given_belief(sample, totals[-1]))
         if self.settings.sampling == "best":
             totals = [totals[int(np.argmax(bounds))]]
         belief = q.belief.updated(Accumulators.mean(totals), self.regularise, kappa)
         if self.settings.sampling == "models":
-            models = [q.belief.updated(part, self.regularise, kappa).to_plda() for part in totals]
-            belief = belief.centred_on(average(models))
+            beliefs = [q.belief.updated(part, self.regularise, kappa) for part in totals]
+            belief = belief.centred_on(average([mean_model(each) for each in beliefs]))
         return replace(q, belief=belief)
 
     def update_hyperparameters(self, q: Posterior) -> Posterior:
@@ -163,6 +159,13 @@ class VariationalBayes:
         """The primed accumulators: those of the new data, plus η times the source's."""
         new = Accumulators.of(q.statistics, q.speakers)
         return new + Accumulators.of(self.source, q.source_speakers)
+
+    def _bound_given_belief(self, q: Posterior, totals: Accumulators) -> float:
+        return (
+            totals.bound(q.belief.expectations)
+            + q.weights.bound(q.statistics.counts)
+            + assignments.entropy(q.responsibilities)
+        )
 
     def _infer_speakers(
         self, belief: Belief, statistics: Statistics, kappa: float
