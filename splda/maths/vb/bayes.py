@@ -17,8 +17,8 @@ from splda.maths.vb.speakers import LOG_2PI, Accumulators, Expectations
 from splda.settings import Settings
 
 # A column is switched off when its mean explains less than this share of the d / E[α_q] that its
-# prior allows. The rest is then only the posterior's own spread.
-_SWITCHED_OFF = 0.05
+# prior allows. A column of noise need not come near zero, because b puts a ceiling on E[α_q].
+_SWITCHED_OFF = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,16 +135,35 @@ class BayesianEstimate:
         return replace(self, priors=Priors(shape, rate, mu0, beta))
 
     def standardised(self, totals: Accumulators) -> "BayesianEstimate":
-        """Whiten y and make the columns of V orthogonal, without which α takes very long to settle.
+        """Move the origin and the axes of y, without which μ and α take very long to settle."""
+        origin = self._best_origin(totals)
+        centring = np.column_stack([np.eye(len(origin)), -origin])
+        moment = centring @ totals.by_speaker @ centring.T / totals.num_speakers
+        centred = replace(self, rows=self.rows.shifted(origin))
+        return centred._with_best_axes(moment, totals.num_speakers)
+
+    def _best_origin(self, totals: Accumulators) -> np.ndarray:
+        """The m for which y − m and E[μ] + E[V]·m give the highest bound.
+
+        It is the mean of y, held back by the prior on μ and by the spread of q(Ṽ), which stays.
+        """
+        speaker_space, mean = self.rows.means[:, :-1], self.rows.means[:, -1]
+        spread = self.rows.summed_covariance(np.diag(self.expectations.within_precision))[:-1]
+        pull = speaker_space.T * self.priors.beta
+        curvature = totals.num_speakers * np.eye(len(pull)) + totals.num_vectors * spread[:, :-1]
+        slope = totals.by_speaker[:-1, -1] + spread @ totals.by_vector[:, -1]
+        return np.linalg.solve(
+            curvature + pull @ speaker_space, slope - pull @ (mean - self.priors.mu0)
+        )
+
+    def _with_best_axes(self, moment: np.ndarray, speakers: float) -> "BayesianEstimate":
+        """Whiten y, whose mean E[yyᵀ] is `moment`, and make the columns of V orthogonal.
 
         That is the best change of axes under a broad prior on α. It is made only if it gains.
         """
-        moment = totals.by_speaker[:-1, :-1] / totals.num_speakers
         change = diagonalise(self.rows.gram, np.linalg.inv(moment))[1].T
         moved = replace(self, rows=self.rows.transformed(change)).with_alpha()
-        speakers_gain = totals.num_speakers * (
-            (np.trace(moment) - len(moment)) / 2 - log_det(change)
-        )
+        speakers_gain = speakers * ((np.trace(moment) - len(moment)) / 2 - log_det(change))
         return moved if moved.bound() + speakers_gain > self.bound() else self
 
     def centred_on(self, model: Plda) -> "BayesianEstimate":

@@ -100,6 +100,12 @@ class RowPosterior:
         moved = {"means": self.means @ whole, "coupling": self.coupling @ whole}
         return replace(self, basis=change.T @ self.basis, **moved)
 
+    def shifted(self, origin: np.ndarray) -> "RowPosterior":
+        """The same spread about E[V] and E[μ] + E[V]·origin."""
+        means = self.means.copy()
+        means[:, -1] += means[:, :-1] @ origin
+        return replace(self, means=means)
+
     def entropy(self) -> float:
         log_dets = (
             2 * len(self.means) * log_det(self.basis)
