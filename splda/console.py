@@ -33,6 +33,12 @@ def run(main: Callable[[list[str]], None]) -> None:
         _fail(_describe(error))
     except MemoryError as error:
         _fail(f"out of memory. {error}".rstrip())
+    except _numerical_errors() as error:
+        logger.debug("the computation failed here:", exc_info=True)
+        _fail(
+            f"the computation failed ({error}): the vectors, the model or a setting may be too "
+            "extreme. --verbose=1 shows where"
+        )
     except Terminated:
         _fail("terminated", 128 + signal.SIGTERM)
     except KeyboardInterrupt:
@@ -72,6 +78,12 @@ def _log_to_stderr() -> None:
 
 def _raise_terminated(_signal: int, _frame: object) -> NoReturn:
     raise Terminated
+
+
+def _numerical_errors() -> tuple[type[Exception], ...]:
+    # NumPy is slow to import, and a program that has not done so cannot raise its errors.
+    linalg = sys.modules.get("numpy.linalg")
+    return (ArithmeticError, linalg.LinAlgError) if linalg else (ArithmeticError,)
 
 
 def _describe(error: OSError) -> str:

@@ -96,6 +96,13 @@ def test_a_saved_run_goes_on_to_the_longer_runs_result(model, tmp_path):
         splda.adapt(MODEL, NEW[:99], resume=tmp_path / "s.npz", **settings)
 
 
+def test_resuming_a_run_that_fell_back_warns_again(tmp_path, caplog):
+    splda.adapt(MODEL, NEW[:8]).save(tmp_path / "s.npz")
+    caplog.clear()
+    assert splda.adapt(MODEL, NEW[:8], resume=tmp_path / "s.npz").fallback
+    assert "looked for no speakers" in caplog.text
+
+
 @pytest.mark.parametrize("unknown", [None, np.nan, -1])
 def test_each_usual_mark_of_an_unknown_speaker_leaves_the_vector_free(unknown):
     labels = splda.adapt(MODEL, NEW, known_labels=np.array([7, 7] + [unknown] * 158)).labels
@@ -174,7 +181,11 @@ def test_degenerate_vectors_give_a_finite_model(vectors, settings):
     assert np.isfinite(result.confidence).all()
 
 
-@pytest.mark.parametrize("method", ["vb", "kaldi", "coral", "coral+"])
-def test_a_model_whose_psi_is_all_zero_can_be_adapted(method):
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"least_psi": 0}, *({"method": method} for method in ("kaldi", "coral", "coral+"))],
+    ids=["vb", "vb-with-no-floor", "kaldi", "coral", "coral+"],
+)
+def test_a_model_whose_psi_is_all_zero_can_be_adapted(settings):
     model = splda.Plda(MODEL.mean, MODEL.transform / np.sqrt(1 + MODEL.psi[:, None]), np.zeros(12))
-    assert np.isfinite(splda.score(splda.adapt(model, NEW, method=method).model, NEW, NEW)).all()
+    assert np.isfinite(splda.score(splda.adapt(model, NEW, **settings).model, NEW, NEW)).all()

@@ -2,9 +2,11 @@
 
 import fcntl
 import json
+import os
 import resource
 import shutil
 import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -12,9 +14,11 @@ import pytest
 
 from splda import SpldaError
 from tests.harness import (
+    ROOT,
     change_vectors,
     config,
     contents,
+    environment,
     rows,
     run_sh,
     shell,
@@ -145,12 +149,27 @@ def test_a_record_of_a_newer_release_is_refused(small_task, run_copy):
         stages(small_task, run_copy, first=3)
 
 
-def test_a_second_run_on_one_folder_refuses(small_task, tmp_path):
-    with (tmp_path / ".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        done = run_sh("--data", small_task, "--exp", tmp_path)
-    assert done.returncode == 1 and "another run is using" in done.stderr
-    assert not (tmp_path / "log").exists()
+def test_a_run_holds_its_folder_until_it_is_terminated_with_its_stage(task_copy, tmp_path):
+    exp, endless = tmp_path / "exp", task_copy / "source/spk2utt"
+    endless.unlink()
+    os.mkfifo(endless)
+    command = [ROOT / "run.sh", "--data", task_copy, "--exp", exp]
+    # Opening the FIFO waits for stage 0, which then waits for us.
+    with subprocess.Popen(command, env=environment()) as first, endless.open("w"):
+        second = run_sh(*command[1:])
+        first.terminate()
+        assert first.wait() == 128 + signal.SIGTERM
+        with (exp / ".lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    assert second.returncode == 1 and "another run is using" in second.stderr
+    assert (exp / "log/check_data.log").read_text().endswith("terminated\n")
+
+
+@pytest.mark.parametrize("failure", ["1 / 0", "numpy.linalg.cholesky([[0]])"])
+def test_a_numerical_failure_shows_no_traceback(failure):
+    program = f"import numpy, splda.console; splda.console.run(lambda argv: {failure})"
+    done = shell(sys.executable, "-c", program)
+    assert done.returncode == 1 and "ERROR: the computation failed" in done.stderr
 
 
 @pytest.mark.parametrize(

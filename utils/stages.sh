@@ -26,6 +26,17 @@ except OSError as error:  # Some network file systems have no locks; go on witho
 ' || die "another run is using $exp; wait for it, or choose another --exp"
 }
 
+# Left alone, bash would die of a signal and leave the stage running, with its jobs and the lock.
+run_and_wait() {
+  local status=0
+  "$@" &
+  trap 'kill $! 2>/dev/null; wait; exit 130' INT
+  trap 'kill $! 2>/dev/null; wait; exit 143' TERM
+  wait $! || status=$?
+  trap - INT TERM
+  return "$status"
+}
+
 # Usage: run_stage NUMBER LOG COMMAND...     (LOG is relative to $exp)
 run_stage() {
   local number=$1 log=$exp/$2
@@ -34,7 +45,7 @@ run_stage() {
   say "stage $number: $1 $2"
   mkdir -p -- "${log%/*}"
   { printf '#'; printf ' %q' "$@"; printf '\n'; } >"$log"
-  if ! SPLDA_PROGRESS_FD=8 "$@" 8>&2 >>"$log" 2>&1; then
+  if ! SPLDA_PROGRESS_FD=8 run_and_wait "$@" 8>&2 >>"$log" 2>&1; then
     say "ERROR: stage $number failed; the log $log ends:"
     tail -n +2 -- "$log" | tail -n 20 >&2
     exit 1

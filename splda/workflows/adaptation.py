@@ -1,5 +1,6 @@
 """Adapt a model, from the beginning or from a saved state."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -25,6 +26,8 @@ from splda.workflows.labels import (
 )
 from splda.workflows.state_file import SavedState
 
+logger = logging.getLogger(__name__)
+
 
 def summarise_source(vectors: np.ndarray, labels: np.ndarray, name: str) -> SourceSummary:
     statistics = Statistics.of_labels(vectors, labels).grouped()
@@ -47,6 +50,8 @@ def adapt(problem: Problem, start: np.ndarray | None = None, state: State | None
     """Run to the end: from `state`, or from the user's `start` labels, or as the settings say."""
     if state is not None and problem.settings.method != "vb":
         raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
+    if state is not None and state.plan.fallback:
+        logger.warning("the saved run looked for no speakers, because %s", state.plan.fallback)
     if start is not None:
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
     elif state is None:
