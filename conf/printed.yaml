@@ -1,5 +1,6 @@
 # The paper's algorithm as printed, with only its misprints corrected. It is here for study: on real
-# speech it stays where it starts, and can make the model worse. Add `model: bayes` for section 4.
+# speech it can make the model worse. For section 4, add `model: bayes` and
+# `minimum_divergence: false`. docs/paper.md lists the few safeguards that no setting removes.
 
 # The supervised model as it is, and AHC on its scores (section 3.6).
 recenter: false

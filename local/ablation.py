@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Take each part out of the default configuration in turn, and print what is lost.
 
-Runs on each task as given and on new splits of its speakers, so it needs reference/utt2spk. Changes
-are means over all those runs, with their standard errors.
+Runs on each task as given and on new splits of its speakers, and then with fewer source speakers
+than dimensions. Changes are means over runs, with standard errors. Needs reference/utt2spk.
 
 Example:
   local/ablation.py --splits=3 data/mine
@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from resampling import new_split
+from resampling import new_split, small_source
 from tables import print_header, print_row
 from tasks import Task, in_parallel, mean_and_error
 
 from splda.cli import run
 from splda.maths.metrics import adjusted_rand_index
-from splda.options import non_negative_int, step_parser
+from splda.options import positive_int, step_parser
 from splda.settings import as_text
 
 PARTS: dict[str, dict[str, Any]] = {
@@ -42,20 +42,23 @@ PARTS: dict[str, dict[str, Any]] = {
 def main(argv: list[str]) -> None:
     parser = step_parser(__doc__)
     parser.add_argument("folders", type=Path, nargs="+", metavar="<task-dir>")
-    parser.add_argument("--splits", type=non_negative_int, default=3, help="(default: 3)")
+    parser.add_argument("--splits", type=positive_int, default=3, help="(default: 3)")
     args = parser.parse_args(argv)
     given = [Task.read(folder) for folder in args.folders]
     rngs = [np.random.default_rng(seed) for seed in range(args.splits)]
     tasks = given + [new_split(task, rng) for rng in rngs for task in given]
+    usual = len(tasks)
+    tasks += [small_source(task, rng) for rng in rngs for task in given]
 
     base = np.array(in_parallel(partial(_outcome, {}), tasks))
     names = [task.name for task in given]
-    print_header("without", "setting", *names, "EER change, %", "Rand index change")
+    print_header("without", "setting", *names, "EER, %", "Rand index", "EER, %, small source")
 
     def report(part: str, setting: str, eers: np.ndarray, indices: np.ndarray) -> None:
         cells = [f"{eer:.2f}" for eer in eers[: len(given)]]
-        harm = mean_and_error(100 * (eers / base[:, 0] - 1), "+.1f")
-        print_row(part, setting, *cells, harm, mean_and_error(indices - base[:, 1], "+.3f"))
+        harm, agreement = 100 * (eers / base[:, 0] - 1), indices - base[:, 1]
+        changes = (harm[:usual], "+.1f"), (agreement[:usual], "+.3f"), (harm[usual:], "+.1f")
+        print_row(part, setting, *cells, *(mean_and_error(*change) for change in changes))
 
     report("nothing", "", base[:, 0], base[:, 1])
     report("averaging the rounds", "", base[:, 2], base[:, 1])

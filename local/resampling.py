@@ -41,6 +41,12 @@ def same_domain(task: Task, rng: np.random.Generator) -> Task:
     return _deal(replace(task, source=Source(training)), others, rng)
 
 
+def small_source(task: Task, rng: np.random.Generator) -> Task:
+    """A source of fewer speakers than there are dimensions."""
+    groups = _by_speaker(task.source.speakers, rng)[: task.vectors.shape[1] * 3 // 4]
+    return replace(task, source=Source(task.source.speakers.select(np.concatenate(groups))))
+
+
 def subset(speakers: int | None, count: int | None) -> Resampler:
     """At most so many speakers, with `count` vectors each."""
 

@@ -90,13 +90,17 @@ def one_of(*words: str) -> Kind:
     return Kind(words=words)
 
 
-def whole(low: int) -> Kind:
-    return Kind(number=int, low=low)
+def whole(low: int, high: float = math.inf) -> Kind:
+    return Kind(number=int, low=low, high=high)
+
+
+def real(low: float, high: float) -> Kind:
+    return Kind(number=float, low=low, high=high)
 
 
 FLAG = Kind(number=bool)
 REAL = Kind(number=float)
-POSITIVE = Kind(number=float, low=0, above_low=True)
-NON_NEGATIVE = Kind(number=float, low=0)
-SHARE = Kind(number=float, low=0, high=1)
+POSITIVE = real(1e-9, 1e9)
+NON_NEGATIVE = real(0, 1e9)
+SHARE = real(0, 1)
 POSITIVE_SHARE = replace(SHARE, above_low=True)

@@ -14,6 +14,7 @@ from splda.setting_types import (
     SHARE,
     Kind,
     one_of,
+    real,
     whole,
 )
 
@@ -38,7 +39,7 @@ class Settings:
         None, whole(1).or_none(), 1,
         "n_y, the rank of V; none allows the full dimension")
     num_em_iters: int = _setting(
-        10, whole(0), 1,
+        10, whole(0, 100_000), 1,
         "iterations of supervised training")
 
     recenter: bool = _setting(
@@ -52,7 +53,7 @@ class Settings:
         0.4, SHARE, 2,
         "share of the new data's excess variance that the starting model takes for channel")
     least_psi: float = _setting(
-        0.02, NON_NEGATIVE, 2,
+        0.02, SHARE, 2,
         "floor on the starting model's psi, so that the speaker space can gain directions")
     start: str = _setting(
         "cosine", one_of("cosine", "plda", "random", "labels"), 2,
@@ -87,19 +88,19 @@ class Settings:
         True, FLAG, 3,
         "look for no speakers where the data shows no sign of them")
     rounds: int = _setting(
-        5, whole(1), 3,
+        5, whole(1, 100_000), 3,
         "most rounds of AHC and VB; the models of all rounds but the first are averaged")
     iterations: int = _setting(
-        3, whole(0), 3,
+        3, whole(0, 100_000), 3,
         "most iterations at κ = 1 in each round")
     tolerance: float = _setting(
         1e-3, NON_NEGATIVE, 3,
         "a round ends when the bound moves by less than this for each vector")
     kappa: float = _setting(
-        1.0, POSITIVE_SHARE, 3,
+        1.0, real(0.001, 1), 3,
         "κ at the start of each round; below 1, annealing raises it geometrically to 1")
     annealing_iterations: int = _setting(
-        5, whole(1), 3,
+        5, whole(1, 100_000), 3,
         "iterations below κ = 1, when annealing")
     leave_one_out: bool = _setting(
         True, FLAG, 3,
@@ -126,7 +127,7 @@ class Settings:
         True, FLAG, 3,
         "refit the axes of y after each update of the parameters")
     samples: int = _setting(
-        0, whole(0), 3,
+        0, whole(0, 100_000), 3,
         "K, hard samples of q(θ) for each update of the parameters; 0 uses q(θ) itself")
     sampling: str = _setting(
         "accumulators", one_of("best", "accumulators", "models"), 3,

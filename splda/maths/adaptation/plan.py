@@ -26,13 +26,14 @@ _LEAST_SOURCE_VECTORS, _FEW_VECTORS = 800, 600
 _WORTH_OF_A_FOUND_LABEL = 0.25
 
 _LEAST_VECTORS = 20
-_LEAST_NEIGHBOUR_EXCESS = 0.6
+_LEAST_NEIGHBOUR_EXCESS = 0.7
+_A_HANDFUL = 10
 
 
 def make_plan(problem: Problem, labels: np.ndarray) -> Plan:
     """`labels` is the first partition."""
     settings, model = problem.settings, problem.model
-    fallback = _why_not_cluster(problem)
+    fallback = _why_not_cluster(problem, labels)
     shrinkage = given_shrinkage(problem)
     if shrinkage is None and fallback:
         shrinkage = tuning.CAUTIOUS_SHRINKAGE
@@ -49,13 +50,17 @@ def make_plan(problem: Problem, labels: np.ndarray) -> Plan:
     return Plan(shrinkage, min(max(worth, least), size), fallback)
 
 
-def _why_not_cluster(problem: Problem) -> str:
+def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
     settings = problem.settings
     told = settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
     if told or not settings.fallback or settings.method != "vb":
         return ""
     if len(problem.vectors) < _LEAST_VECTORS:
         return f"there are fewer than {_LEAST_VECTORS} vectors"
+    # A handful of speakers make up the covariance, and so the noise that they would be compared
+    # with. But chance does not make a few large clusters.
+    if labels.max() + 1 <= min(_A_HANDFUL, len(labels) / _A_HANDFUL):
+        return ""
     cosines = speaker_cosines(starting_model(problem), problem.vectors)
     if tuning.neighbour_excess(cosines, problem.rng(2)) < _LEAST_NEIGHBOUR_EXCESS:
         return "the vectors' nearest neighbours are hardly nearer than chance"

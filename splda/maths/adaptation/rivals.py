@@ -62,7 +62,7 @@ def coral(model: Plda, mean: np.ndarray, covariance: np.ndarray) -> Plda:
     """The model of source vectors that were recoloured to have the new data's covariance."""
     colouring = matrix_power(covariance, 0.5) @ matrix_power(total_covariance(model), -0.5)
     between, within = (colouring @ part @ colouring.T for part in (model.between, model.within))
-    return Plda.from_covariances(mean, between, _floored(within))
+    return Plda.from_covariances(mean, between, _floored(within, covariance))
 
 
 def coral_plus(model: Plda, mean: np.ndarray, covariance: np.ndarray, share: float) -> Plda:
@@ -73,10 +73,11 @@ def coral_plus(model: Plda, mean: np.ndarray, covariance: np.ndarray, share: flo
     recoloured = coral(model, mean, covariance)
     return Plda.from_covariances(
         mean,
-        model.between + share * excess(recoloured.between, _floored(model.between)),
+        model.between
+        + share * excess(recoloured.between, _floored(model.between, total_covariance(model))),
         model.within + share * excess(recoloured.within, model.within),
     )
 
 
-def _floored(covariance: np.ndarray) -> np.ndarray:
-    return floor_variances(covariance, VARIANCE_FLOOR * mean_variance(covariance))
+def _floored(part: np.ndarray, total: np.ndarray) -> np.ndarray:
+    return floor_variances(part, VARIANCE_FLOOR * mean_variance(total))

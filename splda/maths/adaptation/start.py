@@ -85,6 +85,9 @@ def random_speakers(
     labels = np.empty(len(vectors), np.intp)
     for rows in blocks(len(vectors), count):
         labels[rows] = ((vectors[rows] - model.mean) @ slopes.T + intercepts).argmax(axis=1)
+    # About half of the speakers attract no vector, and VB could never bring them back.
+    empty = np.setdiff1d(np.arange(count), labels)
+    labels[rng.choice(len(labels), len(empty), replace=False)] = empty
     return renumber(labels)
 
 

@@ -23,7 +23,7 @@ _MIN_SPEAKERS = 30
 _MAX_VECTORS, _MAX_PER_SPEAKER, _MAX_HELD_OUT = 8000, 20, 1500
 _NONTARGETS_PER_VECTOR = 40
 
-_MAX_QUERIES = 1000
+_QUERIES = 1000
 
 
 def with_shrinkage(model: Plda, shrinkage: float) -> Plda:
@@ -94,12 +94,17 @@ def source_worth(within: np.ndarray, found: Statistics) -> float:
 def neighbour_excess(cosines: Similarity, rng: np.random.Generator) -> float:
     """How much nearer the vectors' neighbours are than they would be with no speakers at all.
 
-    The comparison is with Gaussian noise of the same covariance, in its standard deviations.
+    The log distances are compared with those in Gaussian noise of the same covariance, and the
+    result is in standard deviations of the latter.
     """
-    noise = _gaussian_twin(cosines.points, rng)
-    queries = rng.choice(len(cosines), min(len(cosines), _MAX_QUERIES), replace=False)
-    real, null = (items.nearest(queries) for items in (cosines, Similarity.cosines(noise)))
-    return float((real.mean() - null.mean()) / max(null.std(), 1e-6))
+    queries = rng.choice(len(cosines), min(len(cosines), _QUERIES), replace=False)
+
+    def log_distances(items: Similarity) -> np.ndarray:
+        return np.log(np.maximum(1 - items.nearest(queries), 1e-6))
+
+    twins = (_gaussian_twin(cosines.points, rng) for _ in range(min(8, _QUERIES // len(queries))))
+    null = np.concatenate([log_distances(Similarity.cosines(twin)) for twin in twins])
+    return float((null.mean() - log_distances(cosines).mean()) / max(null.std(), 1e-6))
 
 
 def _gaussian_twin(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:

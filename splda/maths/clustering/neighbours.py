@@ -41,7 +41,8 @@ def find_neighbours(
             scores[own - block.start, own] = -np.inf
             row, column = _contenders(scores, to_beat, rows, k)
             candidates.append((rows[row], queries[column], scores[row, column]))
-    return _best_of_each(*map(np.concatenate, zip(*candidates, strict=True)), len(items), k)
+    rows, columns, scores = map(np.concatenate, zip(*candidates, strict=True))
+    return _best_of_each(rows, columns, scores, len(items), k)
 
 
 def _contenders(

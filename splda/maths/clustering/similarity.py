@@ -68,6 +68,8 @@ def speaker_cosines(model: Plda, vectors: np.ndarray) -> Similarity:
 
 def same_speaker_cosine(model: Plda) -> float:
     """What the model expects of `speaker_cosines` for two vectors of one speaker."""
+    if model.rank == 0:
+        return 0.0
     return float(np.average(model.psi / (1 + model.psi), weights=_axis_variances(model.psi)))
 
 
