@@ -95,17 +95,27 @@ def _parse_batches(cursor: Cursor, name: str) -> Iterator[tuple[list[str], np.nd
         yield [key], vector[np.newaxis]
         if binary:
             with located(name):
-                keys, vectors = _parse_alike(cursor, vector)
+                keys, vectors = _parse_alike(cursor, vector, len(key.encode()))
             if keys:
                 yield keys, vectors
                 key = keys[-1]
         place = f"{name}, after key {key}"
 
 
-def _parse_alike(cursor: Cursor, like: np.ndarray) -> tuple[list[str], np.ndarray]:
+def _parse_alike(cursor: Cursor, like: np.ndarray, key_bytes: int) -> tuple[list[str], np.ndarray]:
     """Parse the run of whole, buffered entries that have the type and the size of `like`."""
     header = b" " + vector_header(like.dtype, len(like))
     data = cursor.buffered()
+    # Keys are often all of one length. The entries then form a grid, which needs no search.
+    width = key_bytes + len(header) + like.nbytes
+    grid = np.frombuffer(data, np.uint8, len(data) // width * width).reshape(-1, width)
+    names, headers, values = np.hsplit(grid, [key_bytes, key_bytes + len(header)])
+    if len(grid) and headers.tobytes() == header * len(grid) and names.min() > ord(" "):
+        cursor.skip(grid.size)
+        return decode_keys(names.copy().view(f"S{key_bytes}").ravel().tolist()), values.view(
+            like.dtype
+        )
+
     keys = _entry_pattern(header, like.nbytes).findall(data)
     if keys and not keys[-1]:
         keys.pop()

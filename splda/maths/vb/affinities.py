@@ -36,7 +36,7 @@ class MeanFieldAffinity:
     def scores(
         self, vectors: np.ndarray, speakers: np.ndarray, previous: sparse.csr_array
     ) -> np.ndarray:
-        return vectors.astype(np.float64) @ self.slopes[speakers].T + self.intercepts[speakers]
+        return _linear(vectors.astype(np.float64), self.slopes, self.intercepts, speakers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class HeldOutAffinity:
     ) -> np.ndarray:
         own = vectors.astype(np.float64) @ self.frame.projection - self.frame.offset
         slopes, intercepts = self._quadratic
-        scores = np.hstack([own, own**2]) @ slopes[speakers].T + intercepts[speakers]
+        scores = _linear(np.hstack([own, own**2]), slopes, intercepts, speakers)
 
         # That is right for every speaker in which the vector has no share. Redo the others.
         rows = np.repeat(np.arange(len(own)), np.diff(previous.indptr))
@@ -100,3 +100,13 @@ class HeldOutAffinity:
         weight = np.maximum(self.weights.concentrations[speakers] - shares, self.weights.prior)
         joined = log_evidence(gains, counts + 1, others + own)
         return joined - log_evidence(gains, counts, others) + np.log(weight)
+
+
+def _linear(
+    features: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray, speakers: np.ndarray
+) -> np.ndarray:
+    if len(speakers) < len(slopes):
+        slopes, intercepts = slopes[speakers], intercepts[speakers]
+    scores = features @ slopes.T
+    scores += intercepts
+    return scores

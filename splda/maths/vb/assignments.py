@@ -18,6 +18,7 @@ Responsibilities: TypeAlias = sparse.csr_array
 
 # Vectors in a block share a few speakers' shortlists, and each is scored against their union.
 _SHORTLIST_BLOCK = 128
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +41,15 @@ class AssignmentRule:
         self, vectors: np.ndarray, previous: Responsibilities, known: np.ndarray
     ) -> Responsibilities:
         """`known` is each vector's fixed speaker, or −1 where it is to be inferred, (N,)."""
+        lowest = np.log(np.clip(self.floor, _TINY, 1 - 1e-12)) / self.kappa
         fixed = np.flatnonzero(known >= 0)
         entries = [(np.ones(len(fixed)), fixed, known[fixed])]
         for rows, speakers, log_rho in self._score(vectors, previous, np.flatnonzero(known < 0)):
-            rho = np.exp(self.kappa * (log_rho - log_rho.max(axis=1, keepdims=True)))
-            rho[rho < self.floor] = 0
-            row, place = np.nonzero(rho)
-            entries.append(
-                (rho[row, place] / rho.sum(axis=1)[row], rows[row], speakers[row, place])
-            )
+            log_rho -= log_rho.max(axis=1, keepdims=True)
+            # Nearly all are far below the floor, and exp would cost as much as the scores did.
+            row, place = np.divmod(np.flatnonzero(log_rho > lowest), log_rho.shape[1])
+            rho = np.exp(self.kappa * log_rho[row, place])
+            entries.append((rho / np.bincount(row, rho)[row], rows[row], speakers[row, place]))
         values, row, speaker = map(np.concatenate, zip(*entries, strict=True))
         return Responsibilities((values, (row, speaker)), shape=previous.shape)
 
