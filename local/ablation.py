@@ -36,6 +36,8 @@ PARTS: dict[str, dict[str, Any]] = {
     "the excess variance in the start": {"excess_share": 0},
     "the floor on psi": {"least_psi": 0},
     "choosing η": {"eta": 1},
+    "all pairs, as for large data": {"exact_limit": 0},
+    "all speakers too": {"exact_limit": 0, "shortlist": 3},
 }
 
 

@@ -119,8 +119,8 @@ def _compare_sizes(sizes: list[int], strength: float) -> None:
         growth = f"{_ratio(cost, before[1])} of {before[0]:,}" if before else ""
         print_row(f"{size:,}", "default", cost, growth, *found)
         before = size, cost
-        variants = ["model: bayes", *[f"exact_limit: {size}"] * (size <= 20_000)]
-        for setting in variants:
+        largest = {"model: bayes": 100_000, f"exact_limit: {size}": 20_000}
+        for setting in (setting for setting, most in largest.items() if size <= most):
             other, found = _adapt(data, setting)
             print_row(f"{size:,}", setting, other, f"{_ratio(other, cost)} of the default", *found)
 

@@ -16,6 +16,7 @@ from splda.maths.linalg import blocks
 
 logger = logging.getLogger(__name__)
 
+_PROBES = 8
 # A few clusters can afford more neighbours each, up to this many edges in all.
 _MIN_NEIGHBOURS = 10
 _SPARE_EDGES = 200_000
@@ -34,7 +35,7 @@ def link_on_graph(items: Similarity, rng: np.random.Generator) -> tuple[np.ndarr
     while (count := len(forest.sizes)) > 1:
         level = _level(forest.means, rng)
         k = min(count - 1, max(_MIN_NEIGHBOURS, _SPARE_EDGES // count))
-        neighbours = find_neighbours(forest.means, k, rng, level)
+        neighbours = find_neighbours(forest.means, k, _PROBES, rng, level)
         _merge_mutual_nearest(forest, neighbours, level)
         if np.count_nonzero(forest.sizes) > (1 - _STALLED_PHASE) * count:
             _merge_into_hubs(forest, neighbours)

@@ -9,9 +9,7 @@ from splda.maths.linalg import blocks, rescale_rows
 from splda.maths.statistics import sum_by_label
 from splda.progress import track
 
-# A point is compared with about CELL_SIZE × PROBES others, so up to that many the search is exact.
 CELL_SIZE = 1000
-PROBES = 8
 
 _TRAINING_POINTS_PER_CELL = 40
 _TRAINING_ITERATIONS = 4
@@ -26,12 +24,15 @@ class Neighbours:
 
 
 def find_neighbours(
-    items: Similarity, k: int, rng: np.random.Generator, level: float = -np.inf
+    items: Similarity, k: int, probes: int, rng: np.random.Generator, level: float = -np.inf
 ) -> Neighbours:
-    """Find up to k neighbours for each item, among those at least as similar as `level`."""
+    """Find up to k neighbours for each item, among those at least as similar as `level`.
+
+    Each item searches `probes` cells, so up to `probes` × CELL_SIZE items the search is exact.
+    """
     to_beat = np.full(len(items), np.nextafter(np.float32(level), np.float32(-np.inf)))
     candidates = []
-    for members, visitors in track(_plan_visits(items.points, rng), "finding neighbours"):
+    for members, visitors in track(_plan_visits(items.points, probes, rng), "finding neighbours"):
         cell = items.select(members)
         queries = np.concatenate([members, visitors]).astype(np.int32)
         for block in blocks(len(queries), len(members)):
@@ -92,18 +93,18 @@ def mutual_nearest(
 
 
 def _plan_visits(
-    points: np.ndarray, rng: np.random.Generator
+    points: np.ndarray, probes: int, rng: np.random.Generator
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each cell, its members and the other points that search it."""
     everyone = np.arange(len(points))
-    if len(points) <= CELL_SIZE * PROBES:
+    if len(points) <= CELL_SIZE * probes:
         cells = np.array_split(everyone, -(-len(points) // CELL_SIZE))
         return [(cell, np.delete(everyone, cell)) for cell in cells]
 
     centres = _train_centres(points, -(-len(points) // CELL_SIZE), rng)
-    probed = _nearest_centres(points, centres, PROBES)
+    probed = _nearest_centres(points, centres, probes)
     members = _group(everyone, probed[:, 0], len(centres))
-    visitors = _group(everyone.repeat(PROBES - 1), probed[:, 1:].ravel(), len(centres))
+    visitors = _group(everyone.repeat(probes - 1), probed[:, 1:].ravel(), len(centres))
     visits = []
     for cell, guests in zip(members, visitors, strict=True):
         # Duplicates or one dominant speaker can crowd a cell. Splitting it keeps the cost linear.

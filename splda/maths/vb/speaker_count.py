@@ -12,6 +12,8 @@ from splda.maths.vb.speakers import LatentFrame, merge_gain
 from splda.maths.vb.weights import Weights
 
 _MERGE_CANDIDATES = 4
+# Speakers are less noisy than single vectors, so that alike ones fall in nearby cells.
+_PROBES = 3
 
 # First speakers, second speakers and how good each merge is, above zero.
 Merges = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -25,7 +27,7 @@ def nearest_speakers(
     k = min(k, len(factors) - 1)
     if k == 0:
         return np.empty((1, 0), np.intp)
-    found = find_neighbours(Similarity.cosines(factors), k, rng)
+    found = find_neighbours(Similarity.cosines(factors), k, _PROBES, rng)
     # A place that the search left empty gets the speaker itself.
     return np.where(np.isfinite(found.similarity), found.index, np.arange(len(factors))[:, None])
 

@@ -18,7 +18,7 @@ def test_a_small_set_gets_its_exact_neighbours(cell_size, level, monkeypatch):
     nearest = np.argsort(-scores)[:, :6]
     want = np.take_along_axis(scores, nearest, axis=1)
 
-    found = neighbours.find_neighbours(Similarity(points, offsets), 6, rng, level)
+    found = neighbours.find_neighbours(Similarity(points, offsets), 6, 8, rng, level)
 
     assert_allclose(found.similarity, np.where(want >= level, want, -np.inf), atol=1e-5)
     assert_array_equal(found.index[want >= level], nearest[want >= level])
@@ -28,6 +28,6 @@ def test_a_large_set_gets_neighbours_of_its_own_speaker(monkeypatch):
     monkeypatch.setattr(neighbours, "CELL_SIZE", 30)
     case = task(speakers=150)
     items = speaker_cosines(case.truth, case.vectors)
-    found = neighbours.find_neighbours(items, 5, np.random.default_rng(0))
+    found = neighbours.find_neighbours(items, 5, 8, np.random.default_rng(0))
     assert (found.index != np.arange(len(items))[:, None]).all()
     assert np.mean(case.labels[found.index] == case.labels[:, None]) > 0.97
