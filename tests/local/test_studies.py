@@ -74,6 +74,8 @@ def test_the_benchmark_times_each_step_beside_a_peer(tmp_path):
     text, table = tables("benchmark.py", tmp_path, *options)
     timed = [row for name, row in table.items() if re.match("train|score|cluster|reading", name)]
     assert len(timed) == 5
-    assert all(re.search("Kaldi|kaldi-io", peer) and float(ratio) >= 0 for _, peer, _, ratio in timed)
+    assert all(
+        re.search("Kaldi|kaldi-io", peer) and float(ratio) >= 0 for _, peer, _, ratio in timed
+    )
     assert "share of that rate" in text
     assert float(table["200"][-2]) > 0.9
