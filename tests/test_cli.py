@@ -101,7 +101,7 @@ def test_an_expected_failure_is_one_line(write_step, body, message):
 
 
 def test_a_bug_keeps_its_traceback(write_step):
-    write_step("1 / 0")
+    write_step("[][0]")
     assert "Traceback" in call(*SPLDA, "try-it").stderr
 
 

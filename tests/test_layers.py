@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "splda"
-SHARED = {"errors", "progress", "settings"}
+SHARED = {"console", "errors", "progress", "settings", "version"}
 
 
 def imported_parts(folder):

@@ -70,7 +70,7 @@ def test_the_open_questions_find_the_planted_truth_and_are_drawn(tmp_path):
 
 
 def test_the_benchmark_times_each_step_beside_a_peer(tmp_path):
-    options = "--scale=0.005", "--repeats=1", "--sizes", "200"
+    options = "--scale=0.005", "--repeats=1", "--sizes", "2000"
     text, table = tables("benchmark.py", tmp_path, *options)
     timed = [row for name, row in table.items() if re.match("train|score|cluster|reading", name)]
     assert len(timed) == 5
@@ -78,4 +78,4 @@ def test_the_benchmark_times_each_step_beside_a_peer(tmp_path):
         re.search("Kaldi|kaldi-io", peer) and float(ratio) >= 0 for _, peer, _, ratio in timed
     )
     assert "share of that rate" in text
-    assert float(table["200"][-2]) > 0.9
+    assert float(table["2,000"][-2]) > 0.9
