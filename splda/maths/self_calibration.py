@@ -12,6 +12,7 @@ from splda.errors import SpldaError
 from splda.maths.adaptation import rounds
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State
+from splda.maths.adaptation.tuning import sample_by_speaker
 from splda.maths.calibration import Calibration
 from splda.maths.linalg import rescale_rows
 from splda.maths.score_norm import MAX_COHORT, ScoreNorm, sample_cohort
@@ -35,7 +36,7 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
     if state.plan.fallback:
         raise SpldaError(f"no speakers were looked for, because {state.plan.fallback}")
     rng = problem.rng(5)
-    rows, labels = _sample_speakers(state.labels, rng)
+    rows, labels = sample_by_speaker(state.labels, _MAX_VECTORS, _MAX_PER_SPEAKER, rng)
     repeated = np.bincount(labels) > 1
     if repeated.sum() < _LEAST_SPEAKERS:
         raise SpldaError(
@@ -62,15 +63,6 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
     if calibration.scale <= 0:
         raise SpldaError("held-out scores do not tell the speakers found apart")
     return calibration
-
-
-def _sample_speakers(labels: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of speakers taken in random order, and their new labels, ascending."""
-    shuffled = rng.permutation(labels.max() + 1)[labels]
-    rows = np.lexsort([rng.random(len(labels)), shuffled])
-    place = np.arange(len(rows)) - np.searchsorted(shuffled[rows], shuffled[rows])
-    rows = rows[place < _MAX_PER_SPEAKER][:_MAX_VECTORS]
-    return rows, renumber(shuffled[rows])
 
 
 def _refit(problem: Problem, state: State, vectors: np.ndarray, labels: np.ndarray) -> Scorer:

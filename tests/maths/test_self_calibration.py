@@ -74,7 +74,8 @@ def test_made_up_enrolments_have_the_real_counts_and_are_never_their_own_tests()
 
 def test_a_million_vectors_are_sampled_by_speaker_and_no_one_speaker_fills_the_sample():
     labels = np.append(np.zeros(500_000, int), 1 + np.arange(500_000) // 20)
-    rows, sampled = self_calibration._sample_speakers(labels, np.random.default_rng(0))
+    limits = self_calibration._MAX_VECTORS, self_calibration._MAX_PER_SPEAKER
+    rows, sampled = self_calibration.sample_by_speaker(labels, *limits, np.random.default_rng(0))
     assert len(rows) == 20_000
     assert np.median(np.bincount(sampled)) == 20
     assert np.bincount(sampled).max() <= 100

@@ -36,7 +36,7 @@ def choose_shrinkage(vectors: np.ndarray, labels: np.ndarray, prior: Plda | None
     Where the speakers are too few to train on alone, each model is averaged with `prior`.
     """
     rng = np.random.default_rng(0)
-    rows, labels = _sample_speakers(labels, rng)
+    rows, labels = sample_by_speaker(labels, _MAX_VECTORS, _MAX_PER_SPEAKER, rng)
     if np.count_nonzero(np.bincount(labels) > 1) < _MIN_SPEAKERS:
         return CAUTIOUS_SHRINKAGE
     vectors, errors = vectors[rows], np.zeros(len(_SHRINKAGES))
@@ -53,12 +53,14 @@ def choose_shrinkage(vectors: np.ndarray, labels: np.ndarray, prior: Plda | None
     return _SHRINKAGES[errors.argmin()]
 
 
-def _sample_speakers(labels: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def sample_by_speaker(
+    labels: np.ndarray, most: int, most_each: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Rows of speakers taken in random order, and their new labels, ascending."""
     shuffled = rng.permutation(labels.max() + 1)[labels]
     rows = np.lexsort([rng.random(len(labels)), shuffled])
     place = np.arange(len(rows)) - np.searchsorted(shuffled[rows], shuffled[rows])
-    rows = rows[place < _MAX_PER_SPEAKER][:_MAX_VECTORS]
+    rows = rows[place < most_each][:most]
     return rows, renumber(shuffled[rows])
 
 
