@@ -11,8 +11,8 @@ ROOT = Path(__file__).resolve().parent
 sys.path.insert(0, str(ROOT))
 
 # These need only the standard library, which is all that a build has.
-from splda.recipe_files import PACKAGED_FOLDER, copy_recipe  # noqa: E402
-from splda.version import VERSION  # noqa: E402
+from splda.base.version import VERSION  # noqa: E402
+from splda.cli.recipe_files import PACKAGED_FOLDER, copy_recipe  # noqa: E402
 
 
 class BuildWithRecipe(build_py):

@@ -18,8 +18,8 @@ from tables import print_header, print_row
 from tasks import Task, in_parallel, mean_and_error
 
 from splda.cli import run
+from splda.cli.options import positive_int, step_parser
 from splda.maths.metrics import adjusted_rand_index
-from splda.options import positive_int, step_parser
 from splda.settings import as_text
 
 PARTS: dict[str, dict[str, Any]] = {

@@ -20,9 +20,9 @@ from typing import NamedTuple
 
 from tables import print_header, print_row
 
+from splda.base.errors import SpldaError
 from splda.cli import run
-from splda.errors import SpldaError
-from splda.options import positive_float, positive_int, step_parser
+from splda.cli.options import positive_float, positive_int, step_parser
 
 HERE = Path(__file__).absolute().parent
 SPLDA = [sys.executable, "-m", "splda"]

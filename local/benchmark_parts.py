@@ -13,10 +13,10 @@ import numpy as np
 from tables import print_header, print_row
 
 from splda.cli import run
+from splda.cli.options import positive_float, step_parser
 from splda.formats.kaldi.kaldi_io_package import load_kaldi_io
 from splda.formats.kaldi.objects import read_plda
 from splda.formats.kaldi.tables import read_vectors, write_vectors
-from splda.options import positive_float, step_parser
 
 DIM, COUNT = 200, 20
 

@@ -15,14 +15,14 @@ import numpy as np
 from tables import print_header, print_row
 from tasks import Task, TrialSet
 
+from splda.base.errors import about
 from splda.cli import run
-from splda.errors import about
+from splda.cli.options import step_parser
 from splda.maths.calibration import Calibration
 from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
 from splda.maths.score_norm import ScoreNorm, sample_cohort
 from splda.maths.scoring import Scorer
 from splda.maths.self_calibration import calibrate_on_found_speakers
-from splda.options import step_parser
 from splda.settings import Settings
 from splda.workflows.adaptation import adapt
 

@@ -19,11 +19,11 @@ from tables import print_header, print_row
 from tasks import Speakers, Task, in_parallel
 
 from splda.cli import run
+from splda.cli.options import positive_int, step_parser
 from splda.maths.adaptation.rivals import by_covariance
 from splda.maths.linalg import pair_dots
 from splda.maths.metrics import ErrorCurve
 from splda.maths.statistics import Statistics
-from splda.options import positive_int, step_parser
 from splda.settings import Settings
 from splda.workflows import adaptation
 from splda.workflows.training import train_model

@@ -17,7 +17,7 @@ from tables import print_header, print_row
 from tasks import Task, in_parallel
 
 from splda.cli import run
-from splda.options import positive_int, step_parser
+from splda.cli.options import positive_int, step_parser
 
 CASES: dict[str, resampling.Resampler] = {
     "25 speakers of 6 vectors": resampling.subset(25, 6),

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.base.errors import SpldaError
 from splda.cli import run
-from splda.errors import SpldaError
+from splda.cli.options import non_negative_int, positive_float, positive_int, step_parser
 from splda.formats.kaldi.lists import utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import write_vectors
 from splda.formats.streams import write_text
 from splda.maths.synthetic import random_model, sample_speakers, shifted_model
-from splda.options import non_negative_int, positive_float, positive_int, step_parser
 
 logger = logging.getLogger(__name__)
 

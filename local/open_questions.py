@@ -22,13 +22,13 @@ from tables import print_header, print_row
 from tasks import Source, Speakers, Task, in_parallel, mean_and_error
 
 from splda.cli import run
+from splda.cli.options import positive_int, step_parser
 from splda.formats.streams import open_output
 from splda.maths.adaptation.state import State
 from splda.maths.metrics import adjusted_rand_index
 from splda.maths.statistics import renumber
 from splda.maths.synthetic import random_model, sample_speakers, shifted_model
 from splda.maths.vb.bayes import BayesianEstimate
-from splda.options import positive_int, step_parser
 from splda.workflows import adaptation
 
 SYNTHETIC, PLANTED_RANK = "synthetic", 20

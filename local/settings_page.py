@@ -8,7 +8,7 @@ Example:
 from tables import print_header, print_row
 
 from splda.cli import run
-from splda.options import step_parser
+from splda.cli.options import step_parser
 from splda.settings import DESCRIPTIONS, Settings, as_text, names_of_stage
 
 _INTRODUCTION = """\

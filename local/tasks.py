@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.adaptation.problem import Problem, SourceSummary
 from splda.maths.adaptation.state import State
 from splda.maths.metrics import ErrorCurve

@@ -6,8 +6,8 @@ The names in `__all__` are the public interface. The modules below this one may 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from splda.errors import SpldaError
-from splda.version import VERSION as __version__
+from splda.base.errors import SpldaError
+from splda.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from splda.api import Adaptation, adapt, preprocess, score, train

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State

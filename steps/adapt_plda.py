@@ -12,8 +12,9 @@ import argparse
 import logging
 from pathlib import Path
 
+from splda.base.errors import SpldaError
 from splda.cli import run
-from splda.errors import SpldaError
+from splda.cli.options import add_flag, step_parser
 from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.tsv import write_tsv
@@ -21,7 +22,6 @@ from splda.maths.adaptation.problem import Problem, SourceSummary
 from splda.maths.adaptation.rivals import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.state import Iteration, State
 from splda.maths.model import Plda
-from splda.options import add_flag, step_parser
 from splda.settings import names_of_stage
 from splda.workflows import adaptation
 from splda.workflows.checks import check_fit

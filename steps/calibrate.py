@@ -10,11 +10,11 @@ Example:
 
 import logging
 
+from splda.base.errors import SpldaError, about
 from splda.cli import run
-from splda.errors import SpldaError, about
+from splda.cli.options import step_parser
 from splda.formats.kaldi.trials import read_scores, read_trials, write_scores
 from splda.maths.calibration import Calibration
-from splda.options import step_parser
 from splda.workflows.configuration import add_setting_options, settings_of
 from splda.workflows.labelled_scores import match_scores
 

@@ -11,14 +11,14 @@ Example:
 import argparse
 import logging
 
+from splda.base.errors import SpldaError
 from splda.cli import run
-from splda.errors import SpldaError
+from splda.cli.options import add_flag, positive_int, probability, step_parser
 from splda.formats.kaldi.lists import read_num_utts, write_utt2spk
 from splda.formats.kaldi.tables import read_vectors
 from splda.maths.clustering.linkage import average_linkage
 from splda.maths.clustering.similarity import plda_scores
 from splda.maths.preprocessing import principal_subspace
-from splda.options import add_flag, positive_int, probability, step_parser
 from splda.settings import Settings
 from splda.workflows.checks import check_fit
 from splda.workflows.configuration import add_setting_options, settings_of

@@ -9,10 +9,10 @@ Example:
 """
 
 from splda.cli import run
+from splda.cli.options import step_parser
 from splda.formats.kaldi.trials import read_scores, read_trials
 from splda.formats.streams import write_text
 from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
-from splda.options import step_parser
 from splda.workflows.configuration import add_setting_options, settings_of
 from splda.workflows.labelled_scores import match_scores
 

@@ -6,8 +6,8 @@ Example:
 """
 
 from splda.cli import run
+from splda.cli.options import add_flag, probability, step_parser
 from splda.maths.model import smooth
-from splda.options import add_flag, probability, step_parser
 from splda.workflows.models import read_plda, write_plda
 
 

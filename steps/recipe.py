@@ -13,8 +13,8 @@ import logging
 from pathlib import Path
 
 from splda.cli import run
-from splda.options import step_parser
-from splda.recipe_files import lay_down_recipe
+from splda.cli.options import step_parser
+from splda.cli.recipe_files import lay_down_recipe
 
 logger = logging.getLogger(__name__)
 

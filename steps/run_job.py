@@ -8,7 +8,7 @@ Example:
 from pathlib import Path
 
 from splda.cli import run
-from splda.options import positive_int, step_parser
+from splda.cli.options import positive_int, step_parser
 from splda.workflows.parallel import run_job
 
 

@@ -11,10 +11,10 @@ Example:
 import numpy as np
 
 from splda.cli import run
+from splda.cli.options import step_parser
 from splda.formats.kaldi.lists import read_num_utts
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.kaldi.trials import read_trials, write_scores
-from splda.options import step_parser
 from splda.workflows.checks import check_fit
 from splda.workflows.configuration import add_setting_options, settings_of
 from splda.workflows.models import read_plda

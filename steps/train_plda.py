@@ -9,10 +9,10 @@ Example:
 """
 
 from splda.cli import run
+from splda.cli.options import add_flag, step_parser
 from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk
 from splda.formats.kaldi.tables import read_vectors
 from splda.maths.statistics import Statistics
-from splda.options import add_flag, step_parser
 from splda.workflows.checks import check_limits
 from splda.workflows.configuration import add_setting_options, settings_of
 from splda.workflows.labels import training_set

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from splda.recipe_files import RECIPE_PARTS
+from splda.cli.recipe_files import RECIPE_PARTS
 
 ROOT = Path(__file__).parents[1]
 BARE = {"PATH": os.defpath}

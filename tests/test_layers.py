@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "splda"
-SHARED = {"console", "errors", "progress", "settings", "version"}
+SHARED = {"base", "settings"}
 
 
 def imported_parts(folder):
@@ -15,7 +15,7 @@ def imported_parts(folder):
 
 @pytest.mark.parametrize(
     ("layer", "allowed"),
-    [("maths", set()), ("formats", set()), ("jobs", {"formats"}), ("report", {"maths"})],
+    [("maths", set()), ("formats", set()), ("jobs", {"formats", "cli"}), ("report", {"maths"})],
 )
 def test_imports_go_one_way(layer, allowed):
     assert imported_parts(PACKAGE / layer) - SHARED - allowed == {layer}

@@ -167,7 +167,7 @@ def test_a_run_holds_its_folder_until_it_is_terminated_with_its_stage(task_copy,
 
 @pytest.mark.parametrize("failure", ["1 / 0", "numpy.linalg.cholesky([[0]])"])
 def test_a_numerical_failure_shows_no_traceback(failure):
-    program = f"import numpy, splda.console; splda.console.run(lambda argv: {failure})"
+    program = f"import numpy, splda.cli.console; splda.cli.console.run(lambda argv: {failure})"
     done = shell(sys.executable, "-c", program)
     assert done.returncode == 1 and "ERROR: the computation failed" in done.stderr
 

@@ -15,7 +15,7 @@ Example:
   utils/run_local.py JOB=1:4 exp/log/hello.JOB.log echo hello from JOB
 """
 
-from splda.console import run
+from splda.cli.console import run
 from splda.jobs.local import run_locally
 from splda.jobs.request import parse_request
 

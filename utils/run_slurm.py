@@ -16,7 +16,7 @@ Example:
   utils/run_slurm.py --mem 4G JOB=1:4 exp/log/hello.JOB.log echo hello from JOB
 """
 
-from splda.console import run
+from splda.cli.console import run
 from splda.jobs.request import parse_request
 from splda.jobs.slurm import run_on_slurm
 

@@ -6,8 +6,8 @@ Example:
 """
 
 from splda.cli import run
+from splda.cli.options import step_parser
 from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk, write_utt2spk
-from splda.options import step_parser
 
 
 def main(argv: list[str]) -> None:

@@ -6,8 +6,8 @@ Example:
 """
 
 from splda.cli import run
+from splda.cli.options import step_parser
 from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt
-from splda.options import step_parser
 
 
 def main(argv: list[str]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import open_output
 
 # What zipfile and NumPy's parser of headers raise on damaged bytes.

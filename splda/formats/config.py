@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import yaml
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import Filename, input_name
 from splda.formats.text import read_text
 

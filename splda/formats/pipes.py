@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, cast
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 # A shell reports only the last program of a pipeline, so look at them all. An earlier one that
 # died of SIGPIPE (status 141) was merely cut short, as by `head`. `set -o pipefail` cannot tell.

@@ -15,7 +15,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.pipes import read_from_command, write_to_command
 
 Filename = str | Path

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import Filename, input_name, open_blocks
 
 MAX_LINE_BYTES = 1 << 28

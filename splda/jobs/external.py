@@ -11,7 +11,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.cores import share_cores, thread_limits
 from splda.jobs.logs import clear_logs, failure
 from splda.jobs.process import stop_process

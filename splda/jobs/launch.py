@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.external import job_settings, run_externally
 from splda.jobs.local import run_locally
 from splda.jobs.request import JobRequest, options_in

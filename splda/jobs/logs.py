@@ -6,7 +6,7 @@ import shlex
 import time
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.request import JobRequest
 
 # The last line written by us and run.pl, or by queue.pl and slurm.pl.

@@ -2,7 +2,7 @@
 
 import sys
 
-from splda.console import run
+from splda.cli.console import run
 from splda.jobs.local import run_and_wait
 from splda.jobs.request import parse_request
 

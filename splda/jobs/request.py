@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 USAGE = "[options] [JOB=1:N] <log> <program> [arguments...]"
 

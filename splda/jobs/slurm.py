@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.logs import clear_logs, failure, succeeded
 from splda.jobs.request import JobRequest, RunnerOptions
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.metrics import bayes_threshold
 
 _MAX_STEPS, _MAX_HALVINGS, _SETTLED = 100, 40, 1e-13

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.linalg import diagonalise, symmetric
 
 # A psi this small beside the largest is rounding error on a zero.

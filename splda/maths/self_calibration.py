@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.adaptation import rounds
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State

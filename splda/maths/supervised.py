@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.linalg import VARIANCE_FLOOR, mean_variance
 from splda.maths.model import Plda, limit_rank
 from splda.maths.statistics import Statistics

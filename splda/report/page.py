@@ -1,11 +1,11 @@
 """`report.html`: one page that needs no network and no scripts, with the verdict first."""
 
+from splda.base.version import VERSION
 from splda.report import sections
 from splda.report.markup import Html, tag
 from splda.report.style import STYLE
 from splda.report.summary import Summary
 from splda.report.verdict import verdict_of
-from splda.version import VERSION
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from splda.errors import SpldaError, about
+from splda.base.errors import SpldaError, about
+from splda.base.progress import track
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename
@@ -16,7 +17,6 @@ from splda.maths.adaptation.state import State
 from splda.maths.adaptation.tuning import choose_shrinkage
 from splda.maths.statistics import Statistics
 from splda.maths.supervised import check_trainable
-from splda.progress import track
 from splda.workflows.labels import (
     Labels,
     as_utt2spk,

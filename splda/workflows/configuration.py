@@ -4,11 +4,11 @@ import argparse
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from splda.errors import about
+from splda.base.errors import about
+from splda.cli.options import add_flag
 from splda.formats.streams import Filename, input_name
-from splda.options import add_flag
-from splda.setting_types import FLAG
 from splda.settings import DESCRIPTIONS, Settings, as_text, parse
+from splda.settings.kinds import FLAG
 
 
 def load_settings(config: Filename | None, overrides: Mapping[str, Any] | None = None) -> Settings:

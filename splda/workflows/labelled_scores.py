@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.trials import Trials
 
 logger = logging.getLogger(__name__)

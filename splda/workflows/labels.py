@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 

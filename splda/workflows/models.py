@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename, input_name

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError, about
+from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials

@@ -2,7 +2,7 @@
 
 import logging
 
-from splda.errors import about
+from splda.base.errors import about
 from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
 from splda.maths.supervised import train_plda

@@ -3,7 +3,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.archive import pack_words, read_archive, write_archive
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.config import read_config
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import open_blocks, open_output, read_bytes, write_text
 
 REPOSITORY = Path(__file__).parents[2]

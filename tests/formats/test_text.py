@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats import text
 from splda.formats.text import decode_text, open_lines, read_text
 

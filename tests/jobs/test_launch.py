@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.cores import available_cores
 from splda.jobs.launch import DEFAULT_CMD, run_jobs
 

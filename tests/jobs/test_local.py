@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.local import run_locally
 from splda.jobs.request import parse_request
 

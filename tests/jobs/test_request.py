@@ -1,6 +1,6 @@
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.request import RunnerOptions, parse_request
 
 

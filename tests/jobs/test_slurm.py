@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.jobs.launch import run_jobs
 from splda.jobs.request import parse_request
 from splda.jobs.slurm import sbatch_command

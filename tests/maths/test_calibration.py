@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.calibration import Calibration
 
 

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.metrics import ErrorCurve, actual_dcf, adjusted_rand_index, cllr
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.objects import read_plda
 from splda.maths.model import Plda, average, limit_rank, smooth
 from splda.maths.synthetic import random_model

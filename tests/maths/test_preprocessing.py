@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.objects import read_matrix
 from splda.formats.kaldi.tables import read_vector_file

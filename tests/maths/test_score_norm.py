@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.model import Plda
 from splda.maths.score_norm import MAX_COHORT, ScoreNorm, sample_cohort
 from splda.maths.scoring import Scorer

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths import self_calibration
 from splda.maths.adaptation.problem import Problem
 from splda.maths.calibration import Calibration

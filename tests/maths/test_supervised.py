@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.statistics import Statistics
 from splda.maths.supervised import train_plda
 from splda.maths.synthetic import random_model, sample_speakers

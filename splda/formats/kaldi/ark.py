@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.arrays import BINARY_MARK, parse_vector, vector_header
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather

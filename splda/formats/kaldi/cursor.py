@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 _SPACE = re.compile(rb"\s*")
 

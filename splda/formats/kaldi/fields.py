@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.text import Lines
 
 _WORD = 8

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.cursor import Cursor, FormatError
 
 MAX_KEY_BYTES = 1024

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.arrays import BINARY_MARK, parse_int32
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.keys import KEY_PATTERN, encode_keys, parse_key

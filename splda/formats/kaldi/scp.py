@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.ark import mixed_dimensions
 from splda.formats.kaldi.arrays import BINARY_MARK, parse_vector, vector_header
 from splda.formats.kaldi.cursor import Cursor, FormatError, located

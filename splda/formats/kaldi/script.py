@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.fields import Fields, gather_strings, split_fields
 from splda.formats.kaldi.keys import MAX_KEY_BYTES, decode_keys
 from splda.formats.kaldi.vocabulary import Vocabulary

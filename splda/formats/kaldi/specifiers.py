@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import Filename, is_specifier
 
 # Most options are hints for Kaldi's random access, which a reader of whole tables does not need.

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.ark import read_ark
 from splda.formats.kaldi.arrays import format_text, vector_header
 from splda.formats.kaldi.keys import encode_keys, first_duplicate, first_few

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 _LABELS = {
     **dict.fromkeys(("target", "tgt", "1", "true"), True),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.arrays import is_number
 from splda.formats.kaldi.fields import Fields, check_lengths, gather_strings, split_fields
 from splda.formats.kaldi.keys import MAX_KEY_BYTES

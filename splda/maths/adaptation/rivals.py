@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splda.errors import SpldaError, about
+from splda.base.errors import SpldaError, about
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import Plan
 from splda.maths.adaptation.tuning import with_shrinkage

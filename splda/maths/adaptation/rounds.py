@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.adaptation.plan import first_belief, make_plan, set_up
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.rivals import model_without_vb

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.tuning import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.maths.clustering.cut import cut_at_speakers

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.clustering.similarity import Similarity
 from splda.maths.linalg import diagonalise, matrix_power, project, shrink, square_root
 from splda.maths.metrics import ErrorCurve

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from splda.base.progress import track
 from splda.maths.clustering.similarity import Similarity
 from splda.maths.linalg import blocks, rescale_rows
 from splda.maths.statistics import sum_by_label
-from splda.progress import track
 
 CELL_SIZE = 1000
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma, gammaln, multigammaln
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.linalg import diagonalise, log_det, symmetric
 from splda.maths.model import Plda
 from splda.maths.vb.belief import Regulariser, aligned_loadings

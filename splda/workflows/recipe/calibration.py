@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import read_bytes, write_text
 from splda.maths.adaptation.problem import Problem
 from splda.maths.calibration import Calibration

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.settings import Settings, as_text
 from splda.workflows.adaptation import read_known, read_start
 from splda.workflows.checks import check_dimension

@@ -4,7 +4,7 @@ import json
 import logging
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.streams import read_bytes, write_text
 from splda.maths.adaptation.state import State
 from splda.workflows.state_file import SavedState, read_state, write_state

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import (
     read_spk2utt,
     read_utt2spk,

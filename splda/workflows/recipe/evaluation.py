@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.trials import read_scores
 from splda.formats.streams import write_text
 from splda.maths.metrics import ErrorCurve, adjusted_rand_index

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splda.errors import about
+from splda.base.errors import about
 from splda.formats.kaldi.lists import utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import read_bytes, write_text

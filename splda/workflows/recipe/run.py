@@ -5,8 +5,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from splda.errors import SpldaError
-from splda.options import positive_int, step_parser
+from splda.base.errors import SpldaError
+from splda.cli.options import positive_int, step_parser
 from splda.settings import Settings
 from splda.workflows.configuration import load_settings
 from splda.workflows.recipe.data import DataFolder

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.specifiers import (
     ReadSpecifier,
     WriteSpecifier,

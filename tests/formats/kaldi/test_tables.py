@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable, read_vector_file, read_vectors, write_vectors
 from splda.formats.streams import NO_COMMANDS_VARIABLE
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.formats.kaldi.trials import read_scores, read_trials, write_scores
 
 CLEAN = "mö a target\nn a nontarget\nmö b nontarget\n"

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.adaptation import rounds
 from splda.maths.adaptation.start import impose_known, random_speakers, starting_model
 from tests.maths.planted import adapt, rand_index, task

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import digamma
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 from splda.maths.vb.bayes import Priors
 from splda.settings import Settings
 from tests.maths import paper

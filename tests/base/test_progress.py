@@ -7,7 +7,8 @@ import tty
 
 import pytest
 
-from splda import console, progress
+from splda.base import progress
+from splda.cli import console
 
 
 @pytest.fixture(autouse=True)

@@ -11,10 +11,10 @@ import os
 import sys
 from pathlib import Path
 
-from splda.console import run
-from splda.errors import SpldaError
-from splda.recipe_files import recipe_root
-from splda.version import VERSION
+from splda.base.errors import SpldaError
+from splda.base.version import VERSION
+from splda.cli.console import run
+from splda.cli.recipe_files import recipe_root
 
 __all__ = ["STEPS_VARIABLE", "find_steps", "main", "run"]
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pytest
 
+from splda.base.version import VERSION
 from splda.cli import STEPS_VARIABLE, find_steps
-from splda.version import VERSION
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SPLDA = [sys.executable, "-m", "splda"]
 STEP = '''"""Try one thing."""
 import logging, tempfile, time
 from splda.cli import run
-from splda.errors import SpldaError
-from splda.options import step_parser
+from splda.base.errors import SpldaError
+from splda.cli.options import step_parser
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ import difflib
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from splda.errors import SpldaError
-from splda.setting_types import (
+from splda.base.errors import SpldaError
+from splda.settings.kinds import (
     FLAG,
     NON_NEGATIVE,
     POSITIVE,

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from splda import options
+from splda.cli import options
 from splda.formats.streams import NO_COMMANDS_VARIABLE
 
-PARSE_OPTIONS = Path(__file__).parents[1] / "utils" / "parse_options.sh"
+PARSE_OPTIONS = Path(__file__).parents[2] / "utils" / "parse_options.sh"
 
 
 @pytest.fixture

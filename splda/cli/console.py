@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 logger = logging.getLogger(__name__)
 

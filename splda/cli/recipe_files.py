@@ -8,7 +8,7 @@ import shutil
 import sysconfig
 from pathlib import Path
 
-from splda.errors import SpldaError
+from splda.base.errors import SpldaError
 
 RECIPE_PARTS = ("run.sh", "path.sh", "conf", "steps", "utils", "local")
 PACKAGED_FOLDER = "_recipe"
@@ -18,7 +18,7 @@ INSTALLATION_FILE = ".splda-program"
 
 def recipe_root() -> Path:
     """The package's own copy of the recipe or, in a checkout, the folder above the package."""
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     packaged = package / PACKAGED_FOLDER
     return packaged if packaged.is_dir() else package.parent
 

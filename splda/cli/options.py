@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn, TypeVar
 
-from splda.console import program_name, set_verbosity
+from splda.cli.console import program_name, set_verbosity
 from splda.formats.streams import NO_COMMANDS_VARIABLE
 
 _Number = TypeVar("_Number", int, float)
