@@ -1,10 +1,11 @@
 """What adaptation is given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from splda.maths.adaptation.provenance import Provenance
 from splda.maths.model import Plda, total_covariance
 from splda.maths.statistics import Statistics, mean_and_covariance
 from splda.maths.vb.passes import PassRunner, in_process
@@ -40,6 +41,7 @@ class Problem:
     source: SourceSummary | None = None
     known: np.ndarray | None = None
     runner: PassRunner | None = None
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def run_pass(self) -> PassRunner:
