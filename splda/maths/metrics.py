@@ -70,14 +70,24 @@ def cllr(llrs: np.ndarray, is_target: np.ndarray) -> float:
 
 def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:
     """1 for two labellings of the same partition, and about 0 for unrelated ones."""
-    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
-    in_both = _pairs(first * (second.max() + 1) + second)
-    in_first, in_second = _pairs(first), _pairs(second)
+    in_first, in_second, in_both = (float(np.sum(n - 1)) / 2 for n in _group_sizes(first, second))
     by_chance = in_first * in_second / max(1, len(first) * (len(first) - 1) / 2)
     room = (in_first + in_second) / 2 - by_chance
     return (in_both - by_chance) / room if room else 1.0
 
 
-def _pairs(labels: np.ndarray) -> float:
-    sizes = np.unique(labels, return_counts=True)[1].astype(np.float64)
-    return float(sizes @ (sizes - 1)) / 2
+def b_cubed(truth: np.ndarray, found: np.ndarray) -> float:
+    """The B³ F-score: the harmonic mean of the average vector's precision and recall.
+
+    Unlike the Rand index, it counts a speaker who has one vector.
+    """
+    in_truth, in_found, in_both = _group_sizes(truth, found)
+    precision, recall = np.mean(in_both / in_found), np.mean(in_both / in_truth)
+    return float(2 * precision * recall / (precision + recall))
+
+
+def _group_sizes(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
+    """For each item, how many share its first label, its second label, and both."""
+    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    both = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+    return [np.bincount(labels)[labels] for labels in (first, second, both)]

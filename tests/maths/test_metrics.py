@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from splda.base.errors import SpldaError
-from splda.maths.metrics import ErrorCurve, actual_dcf, adjusted_rand_index, cllr
+from splda.maths.metrics import ErrorCurve, actual_dcf, adjusted_rand_index, b_cubed, cllr
 
 
 @pytest.fixture
@@ -68,3 +68,13 @@ def test_the_adjusted_rand_index_equals_a_count_of_pairs():
     expected = ((a & b).mean() - chance) / ((a.mean() + b.mean()) / 2 - chance)
     assert adjusted_rand_index(first, second) == pytest.approx(expected)
     assert adjusted_rand_index(np.arange(4), np.arange(4)[::-1]) == 1
+
+
+def test_b_cubed_is_the_harmonic_mean_of_the_mean_precision_and_recall():
+    rng = np.random.default_rng(2)
+    truth = rng.integers(25, size=60)
+    found = np.where(rng.random(60) < 0.7, -truth, rng.integers(3, size=60))
+    precision = np.mean([np.mean(truth[found == found[i]] == truth[i]) for i in range(60)])
+    recall = np.mean([np.mean(found[truth == truth[i]] == found[i]) for i in range(60)])
+    assert b_cubed(truth, found) == pytest.approx(2 / (1 / precision + 1 / recall))
+    assert b_cubed(np.array(list("aabc")), np.array([7, 7, 1, 3])) == 1
