@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splda.base.errors import SpldaError
+from splda.base.errors import SpldaError, about
+from splda.formats.kaldi.segments import Segment
 from splda.formats.kaldi.tables import VectorTable
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State
@@ -21,6 +22,7 @@ from splda.workflows import adaptation
 from splda.workflows.checks import check_dimension, check_fit, check_limits
 from splda.workflows.configuration import load_settings
 from splda.workflows.labels import number_speakers
+from splda.workflows.provenance import provenance_of
 from splda.workflows.scoring import scorer_for
 from splda.workflows.state_file import SavedState, read_state, write_state
 from splda.workflows.training import train_model
@@ -88,6 +90,8 @@ def adapt(
     source_labels: LabelList | None = None,
     known_labels: LabelList | None = None,
     start_labels: LabelList | None = None,
+    utt2uniq: LabelList | None = None,
+    segments: Sequence[Any] | np.ndarray | None = None,
     resume: PathName | None = None,
     config: PathName | None = None,
     **settings: Any,
@@ -98,6 +102,8 @@ def adapt(
         source_vectors, source_labels: what the model was trained on, if you still have it.
         known_labels: a speaker for each vector, which stays fixed, or None, NaN or −1 for none.
         start_labels: a speaker for each vector, to start from.
+        utt2uniq: a name for each vector, which the copies of one utterance share, or None.
+        segments: (recording, start, end) for each vector, or None. An end may be −1.
         resume: a saved state of a run on the same vectors.
         config: a YAML file of settings, which keywords override.
     """
@@ -115,8 +121,11 @@ def adapt(
     known = None if known_labels is None else _numbers(known_labels, table, "known_labels", True)
     start = None if start_labels is None else _numbers(start_labels, table, "start_labels")
     earlier = None if resume is None else read_state(Path(resume)).state
+    originals = None if utt2uniq is None else _numbers(utt2uniq, table, "utt2uniq", True)
+    provenance = provenance_of(originals, None if segments is None else _segments(segments, table))
 
-    state = adaptation.adapt(Problem(model, table.vectors, chosen, source, known), start, earlier)
+    problem = Problem(model, table.vectors, chosen, source, known, provenance=provenance)
+    state = adaptation.adapt(problem, start, earlier)
     history = [row._asdict() for row in state.history]
     return Adaptation(
         state.model(), state.labels, state.confidence, history, state.plan.fallback, state
@@ -196,6 +205,20 @@ def _numbers(labels: LabelList, table: VectorTable, name: str, partial: bool = F
     if not partial and index.min() < 0:
         raise SpldaError(f"{name}, row {index.argmin()}: the speaker is None or NaN")
     return index
+
+
+def _segments(rows: Any, table: VectorTable) -> list[Segment | None]:
+    segments: list[Segment | None] = []
+    try:
+        for row in np.asarray(rows, object):
+            with about(f"segments, row {len(segments)}"):
+                alone = row is None or _is_unknown(row[0], True) or row[0] is None
+                segments.append(None if alone else Segment.checked(*row))
+    except (TypeError, ValueError, IndexError):
+        raise SpldaError("segments: expected (recording, start, end) in each row") from None
+    if len(segments) != len(table):
+        raise SpldaError(f"segments has {len(segments)} entries, for {len(table)} rows of vectors")
+    return segments
 
 
 def _is_unknown(speaker: Hashable, partial: bool) -> bool:

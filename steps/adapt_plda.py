@@ -28,6 +28,7 @@ from splda.workflows.checks import check_fit
 from splda.workflows.configuration import add_setting_options, given_settings, settings_of
 from splda.workflows.labels import training_set
 from splda.workflows.models import read_plda, write_plda
+from splda.workflows.provenance import read_provenance
 from splda.workflows.state_file import read_state, write_state
 
 logger = logging.getLogger(__name__)
@@ -49,7 +50,8 @@ def main(argv: list[str]) -> None:
     model, table = read_plda(args.plda_in), read_vectors(args.vectors)
     check_fit(table, model, args.plda_in)
     known = adaptation.read_known(table, args.known_labels)
-    problem = Problem(model, table.vectors, settings, _source(args, model), known.index)
+    source, provenance = _source(args, model), read_provenance(table, args.utt2uniq, args.segments)
+    problem = Problem(model, table.vectors, settings, source, known.index, provenance=provenance)
     needs_state = args.utt2spk_out or args.state_out or args.history_out or args.resume
     if settings.method in COVARIANCE_METHODS and not needs_state:
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
@@ -78,6 +80,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--source-spk2utt", metavar="RSPECIFIER", help="the speakers of those vectors")
     add("--known-labels", metavar="UTT2SPK", help="speakers of some vectors, which stay fixed")
     add("--start-labels", metavar="UTT2SPK", help="speakers of all vectors, to start from")
+    add("--utt2uniq", metavar="FILE", help="the original of each augmented copy")
+    add("--segments", metavar="FILE", help="each vector's recording, start and end")
     add("--resume", type=Path, metavar="NPZ", help="go on from a saved state")
     add("--utt2spk-out", metavar="WSPECIFIER", help="write the speakers found")
     add("--history-out", metavar="TSV", help="write a row for each iteration")

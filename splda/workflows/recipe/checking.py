@@ -10,6 +10,7 @@ from splda.workflows.adaptation import read_known, read_start
 from splda.workflows.checks import check_dimension
 from splda.workflows.labels import training_set
 from splda.workflows.models import ModelFolder
+from splda.workflows.provenance import read_provenance
 from splda.workflows.recipe.run import Run
 
 logger = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ def check_data(run: Run) -> None:
     logger.info("adapt: %d vectors of dimension %d", len(adapt), dim)
     _check_at_most(run.settings, "rank", model_dim, "dimensions of the model")
     _check_at_most(run.settings, "num_speakers", len(adapt), f"vectors of {adapt.name}")
+    read_provenance(adapt, *data.provenance_files())
     read_known(adapt, run.known_labels)
     if run.start_labels:
         read_start(adapt, run.start_labels)

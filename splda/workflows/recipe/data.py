@@ -50,6 +50,9 @@ class DataFolder:
         check_limits(table)
         return table
 
+    def provenance_files(self) -> tuple[Path | None, Path | None]:
+        return self._find("adapt", "utt2uniq"), self._find("adapt", "segments")
+
     def has_vectors(self, part: str) -> bool:
         return self._find(part, *VECTOR_FILES) is not None
 

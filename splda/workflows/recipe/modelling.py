@@ -23,6 +23,7 @@ from splda.workflows.checks import check_dimension, check_fit
 from splda.workflows.labels import as_utt2spk, speaker_names, training_set
 from splda.workflows.models import ModelFolder
 from splda.workflows.parallel import Jobs
+from splda.workflows.provenance import read_provenance
 from splda.workflows.recipe.checkpoint import Checkpoint
 from splda.workflows.recipe.records import ADAPT, CLUSTER, SOURCE_SUMMARY, TRAIN, Records
 from splda.workflows.recipe.run import Run
@@ -115,4 +116,6 @@ def _load_problem(run: Run, records: Records) -> tuple[ModelFolder, VectorTable,
     if run.given_model:
         check_fit(table, source.plda, str(run.given_model / "plda"))
     summary = None if run.given_model else read_source(folder / SOURCE_SUMMARY)
-    return source, table, Problem(source.plda, table.vectors, run.settings, summary)
+    provenance = read_provenance(table, *run.data.provenance_files())
+    problem = Problem(source.plda, table.vectors, run.settings, summary, provenance=provenance)
+    return source, table, problem

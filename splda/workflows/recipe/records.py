@@ -146,6 +146,7 @@ class Records(logging.Handler):
             return inputs | {"the data in enroll/, test/ or trials": self._of_evaluation}
         if stage == CLUSTER:
             inputs["the data in adapt/"] = _of_table(data.vectors("adapt"))
+            inputs |= {f"adapt/{p.name}": _of_files([p]) for p in data.provenance_files() if p}
             option, labels = "--start-labels", run.start_labels
         else:
             inputs["what the earlier stages were made from"] = self.fingerprint(CLUSTER)
