@@ -121,17 +121,58 @@ def open_output(wxfilename: Filename) -> Iterator[BinaryIO]:
         yield stream
 
 
-def _open_target(wxfilename: Filename) -> AbstractContextManager[BinaryIO]:
+def check_writable(*outputs: Filename | None) -> None:
+    """Refuse now, before the long work, what could not be written after it. Nothing is created.
+
+    An output is a wxfilename, a wspecifier, or None for one that was not asked for.
+    """
+    for output in outputs:
+        if output is None:
+            continue
+        for wxfilename in _files_of(output):
+            if (path := _output_path(wxfilename)) and not _is_descriptor(path):
+                with _reporting(f"cannot write {path}"):
+                    _check_target(path)
+
+
+def _files_of(output: Filename) -> list[Filename]:
+    if not is_specifier(output):
+        return [output]
+    prefix, _, targets = str(output).partition(":")
+    return [*targets.split(",", 1)] if {"ark", "scp"} <= set(prefix.split(",")) else [targets]
+
+
+def _check_target(path: Path) -> None:
+    """A rename needs no leave from the file that it replaces, so that is asked for here."""
+    if path.is_dir():
+        raise SpldaError(f"cannot write {path}: it is a folder")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise SpldaError(f"cannot write {path}: it is write-protected")
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
+        raise SpldaError(f"cannot write {path}: the folder {folder} does not exist")
+    if not _is_stream(path) and not os.access(folder, os.W_OK | os.X_OK):
+        raise SpldaError(f"cannot write {path}: the folder {folder} is write-protected")
+
+
+def _output_path(wxfilename: Filename) -> Path | None:
+    """The file that an output names, and None for `-` or `| command`."""
     if isinstance(wxfilename, Path):
-        return _create_file(wxfilename)
+        return wxfilename
     _check_filename(wxfilename)
-    if wxfilename == "-":
-        return _open_standard_output()
-    if wxfilename.lstrip().startswith("|"):
-        return write_to_command(wxfilename.lstrip()[1:].strip())
+    if wxfilename == "-" or wxfilename.lstrip().startswith("|"):
+        return None
     if wxfilename.rstrip().endswith("|"):
         raise SpldaError(f"cannot write '{wxfilename}': a command to write to starts with '|'")
-    return _create_file(Path(wxfilename))
+    return Path(wxfilename)
+
+
+def _open_target(wxfilename: Filename) -> AbstractContextManager[BinaryIO]:
+    if path := _output_path(wxfilename):
+        return _create_file(path)
+    if wxfilename == "-":
+        return _open_standard_output()
+    return write_to_command(str(wxfilename).lstrip()[1:].strip())
 
 
 def _check_filename(filename: str) -> None:
@@ -182,16 +223,17 @@ def _create_file(path: Path) -> Iterator[BinaryIO]:
 
 def _is_stream(path: Path) -> bool:
     """Whether a path is a device, a FIFO or an open descriptor, which a rename would destroy."""
-    if str(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
-        return True
-    return path.exists() and not path.is_file()
+    return _is_descriptor(path) or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def _is_descriptor(path: Path) -> bool:
+    return str(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/"))
 
 
 @contextmanager
 def _replace_file(path: Path) -> Iterator[BinaryIO]:
+    _check_target(path)
     target = Path(os.path.realpath(path))  # Write through a symbolic link, not over it.
-    if not target.parent.is_dir():
-        raise SpldaError(f"cannot write {path}: the folder {target.parent} does not exist")
     temporary = target.with_name(f".{target.name[:40]}.{os.urandom(4).hex()}.tmp")
     try:
         with temporary.open("xb") as file:

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from splda.base.errors import SpldaError
-from splda.formats.streams import open_blocks, open_output, read_bytes, write_text
+from splda.formats.streams import check_writable, open_blocks, open_output, read_bytes, write_text
+from tests.harness import shell
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -174,7 +175,7 @@ def test_output_to_a_command_is_complete_on_return():
     ("name", "message"),
     [
         ("absent/out", "the folder .*absent does not exist"),
-        (".", "Is a directory"),
+        (".", "it is a folder"),
         ("cat |", r"starts with '\|'"),
         ("| cat > /dev/null; exit 5", "exit status 5"),
         ("| false | cat", "exit status 1"),
@@ -195,3 +196,40 @@ def test_unbuffered_standard_output_notices_a_write_that_stops_short():
         command = [sys.executable, "-u", "-c", code]
         run = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, cwd=REPOSITORY)
     assert b"SpldaError: cannot write standard output" in run.stderr
+
+
+@pytest.mark.parametrize("form", ["{}", "ark,t:{}", "ark,scp:{},b.scp", "ark,t,scp:a.ark,{}"])
+@pytest.mark.parametrize(
+    ("name", "message"), [("missing/x", "missing does not exist"), (".", "it is a folder")]
+)
+def test_an_output_is_refused_before_anything_is_written(form, name, message):
+    with pytest.raises(SpldaError, match=message):
+        check_writable("fine", form.format(name))
+    assert folder_listing() == []
+
+
+def test_pipes_streams_and_new_files_pass_the_check_untouched():
+    os.mkfifo("fifo")
+    check_writable(None, "-", "| touch ran", "ark,t:-", "ark:| touch ran", "ark:a,b")
+    check_writable("/dev/null", "/dev/stdout", "fifo", Path("new"), "ark,scp:a.ark,a.scp")
+    assert folder_listing() == ["fifo"]
+
+
+@pytest.mark.parametrize("call", ["check_writable(name)", "write_text(name, 'new')"])
+def test_what_is_write_protected_is_kept(call):
+    Path("locked").mkdir(0o555)
+    Path("kept").write_text("old")
+    Path("kept").chmod(0o444)
+    Path("link").symlink_to("kept")
+    program = f"""
+from splda.formats.streams import *
+for name in "kept", "link", "locked/new":
+    try: {call}
+    except SpldaError as error: print(error)
+"""
+    # Root may write anything, unless it gives that power up.
+    as_user = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+    done = shell(*(as_user if os.geteuid() == 0 else []), sys.executable, "-c", program)
+    assert done.stdout.count(b"write-protected") == 3, done.stderr
+    assert Path("kept").read_text() == "old"
+    assert folder_listing() == ["kept", "link", "locked"]
