@@ -7,6 +7,7 @@ import numpy as np
 from splda.base.errors import SpldaError
 from splda.maths.linalg import (
     VARIANCE_FLOOR,
+    blocks,
     diagonalise,
     floor_variances,
     matrix_power,
@@ -20,18 +21,55 @@ from splda.maths.statistics import Statistics, mean_and_covariance
 
 @dataclass(frozen=True, eq=False)
 class Preprocessing:
-    """`mean.vec`, (d,), and `transform.mat`, (D, d) or with an offset (D, d + 1)."""
+    """Subtract `mean`, multiply by `transform`, and scale to length √D.
+
+    Attributes:
+        mean: `mean.vec`, (d,).
+        transform: `transform.mat`, (D, d) or with an offset (D, d + 1).
+        scales_first: scale to length 1 before the transform too, as VBx does. The last scaling
+            undoes that unless there is an offset, so it is set only where there is one.
+        scales_last: false for a model of vectors whose length is left alone.
+        centres: false for a model of vectors that are scaled where they lie. Its mean is zero.
+    """
 
     mean: np.ndarray
     transform: np.ndarray
+    scales_first: bool = False
+    scales_last: bool = True
+    centres: bool = True
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The transform without its offset, (D, d)."""
+        return self.transform[:, : len(self.mean)]
+
+    @property
+    def offset(self) -> np.ndarray:
+        """(D,), and zero where the transform has none."""
+        return self.transform[:, len(self.mean) :].sum(axis=1)
 
     def apply(self, vectors: np.ndarray) -> np.ndarray:
-        """Return vectors of length √D, (N, D)."""
-        dim = len(self.mean)
-        result = project(vectors, self.mean, self.transform[:, :dim])
-        if self.transform.shape[1] > dim:
-            result += self.transform[:, dim]
-        return rescale_rows(result, np.sqrt(len(self.transform)))
+        """(N, d) to (N, D)."""
+        result = project(vectors, self.mean, self.matrix)
+        if self.scales_first:
+            for rows in blocks(*vectors.shape):
+                lengths = np.linalg.norm(vectors[rows] - self.mean, axis=1, keepdims=True)
+                result[rows] /= np.where(lengths > 0, lengths, 1)
+        if self.offset.any():
+            result += self.offset
+        return rescale_rows(result, np.sqrt(len(self.transform))) if self.scales_last else result
+
+    def recentred(self, mean: np.ndarray) -> "Preprocessing":
+        """The same steps for vectors of another mean.
+
+        An offset after a first scaling is a second centring, on what the first left of the old
+        domain's mean. It says nothing of the new domain, so it goes, and the first scaling with it.
+        What the one centring leaves, the PLDA model's own mean takes up, as it does in Kaldi.
+        """
+        if not self.centres:
+            return self
+        transform = self.matrix if self.scales_first else self.transform
+        return Preprocessing(mean, transform.astype(np.float32), scales_last=self.scales_last)
 
 
 def estimate_transform(statistics: Statistics, kind: str, lda_dim: int | None) -> np.ndarray:

@@ -1,7 +1,6 @@
-"""Models on disk: a Kaldi `plda`, and a folder that holds one with its preprocessing."""
+"""Models on disk: a Kaldi `plda`, and a back end with its preprocessing, from any toolkit."""
 
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +9,23 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename, check_writable, input_name
+from splda.formats.toolkits.arrays import is_hdf5
 from splda.maths.model import Plda
 from splda.maths.preprocessing import Preprocessing
 from splda.workflows.checks import check_dimension
+from splda.workflows.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit, as_plda
 
-MODEL_FILES = ("mean.vec", "transform.mat", "plda")
+MODEL_FILES = KALDI.files
 
 
 def read_plda(rxfilename: Filename) -> Plda:
     """Read a Kaldi `Plda`, binary or text, from a path, `-` or `command |`."""
-    mean, transform, psi = objects.read_plda(rxfilename)
-    if np.linalg.slogdet(transform)[0] == 0:
-        raise SpldaError(f"{input_name(rxfilename)}: the model's transform is singular")
-    order = np.argsort(-psi, kind="stable")
-    return Plda(mean, transform[order], psi[order])
+    if is_hdf5(Path(rxfilename)):
+        raise SpldaError(
+            f"{rxfilename} is an HDF5 file, not a Kaldi PLDA model. `splda convert-model "
+            "--to=kaldi --plda-only` makes one of WeSpeaker's"
+        )
+    return as_plda(objects.read_plda(rxfilename), input_name(rxfilename))
 
 
 def write_plda(wxfilename: Filename, model: Plda, *, binary: bool = True) -> None:
@@ -33,39 +35,39 @@ def write_plda(wxfilename: Filename, model: Plda, *, binary: bool = True) -> Non
 
 @dataclass(frozen=True, eq=False)
 class ModelFolder:
-    """All that Kaldi needs to score raw vectors.
+    """All that it takes to score raw vectors.
 
-    Where the folder has no `mean.vec`, the mean is empty until `recentred` supplies one.
+    Where a Kaldi folder has no `mean.vec`, the mean is empty until `recentred` supplies one.
     """
 
     preprocessing: Preprocessing
     plda: Plda
 
     @classmethod
-    def read(cls, folder: Path) -> "ModelFolder":
-        mean_file, transform_file, plda_file = (folder / name for name in MODEL_FILES)
-        plda, mean = read_plda(plda_file), np.empty(0)
-        if os.path.lexists(mean_file):
-            mean = objects.read_vector(mean_file).astype(np.float64)
-        transform = objects.read_matrix(transform_file).astype(np.float32)
-        rows, columns = transform.shape
-        if rows != plda.dim or (len(mean) and columns - len(mean) not in (0, 1)):
-            start = f"from the {len(mean)} dimensions of {mean_file} " if len(mean) else ""
-            raise SpldaError(
-                f"{transform_file} is {rows} by {columns}, which does not lead {start}"
-                f"to the {plda.dim} of {plda_file}"
-            )
-        return cls(Preprocessing(mean, transform), plda)
+    def read(cls, path: Path) -> "ModelFolder":
+        """Read a folder of any toolkit, or WeSpeaker's one file."""
+        toolkit, place = _locate(path)
+        return cls(*toolkit.read(place))
 
     def write(self, folder: Path) -> None:
-        mean_file, transform_file, plda_file = (folder / name for name in MODEL_FILES)
-        check_writable(mean_file, transform_file, plda_file)
-        if len(self.preprocessing.mean):
-            objects.write_vector(mean_file, self.preprocessing.mean)
+        """Write Kaldi's files, or, where they would lose a step, those of a toolkit that has it.
+
+        Of re-centred models, only WeSpeaker's can need that. `model_files` lists what was written.
+        """
+        steps, kaldi_files = self.preprocessing, [folder / name for name in MODEL_FILES]
+        check_writable(*kaldi_files)
+        if steps.scales_first:
+            check_writable(*(folder / name for name in PYANNOTE.files))
+            PYANNOTE.write(folder, steps, self.plda)
+            replaced = kaldi_files
+        elif steps.scales_last and steps.centres:
+            KALDI.write(folder, steps, self.plda)
+            replaced = []
         else:
-            mean_file.unlink(missing_ok=True)
-        objects.write_matrix(transform_file, self.preprocessing.transform)
-        write_plda(plda_file, self.plda)
+            WESPEAKER.write(folder / "plda", steps, self.plda)
+            replaced = kaldi_files[:-1]
+        for path in replaced:
+            path.unlink(missing_ok=True)
 
     def check(self, table: VectorTable, name: str = "the source model") -> None:
         """Refuse raw vectors of another dimension."""
@@ -76,7 +78,7 @@ class ModelFolder:
 
     def recentred(self, mean: np.ndarray) -> "ModelFolder":
         """The model for raw vectors with this mean. `check` them first."""
-        return ModelFolder(Preprocessing(mean, self.preprocessing.transform), self.plda)
+        return replace(self, preprocessing=self.preprocessing.recentred(mean))
 
     def prepare(self, table: VectorTable) -> VectorTable:
         self.check(table)
@@ -88,7 +90,36 @@ class ModelFolder:
         return VectorTable(table.keys, self.preprocessing.apply(table.vectors), table.name)
 
 
-def model_files(folder: Path) -> list[Path]:
+def model_files(path: Path) -> list[Path]:
     """The files that `ModelFolder.read` reads."""
-    paths = [folder / name for name in MODEL_FILES]
-    return [path for path in paths if path.name != "mean.vec" or os.path.lexists(path)]
+    toolkit, place = _locate(path)
+    paths = [place / name for name in toolkit.files] or [place]
+    return [path for path in paths if path.name != "mean.vec" or path.exists()]
+
+
+def _locate(path: Path) -> tuple[Toolkit, Path]:
+    if found := recognise(path):
+        return found
+    if not path.exists():
+        raise SpldaError(f"cannot read the model {path}: there is no such file or folder")
+    if path.is_dir() and (path / "plda").exists():
+        return KALDI, path  # Its reader names the file that is missing.
+    raise SpldaError(
+        f"{path} is not a back end. That is a folder with plda and transform.mat (Kaldi), plda and "
+        "transform.h5 (VBx), or plda.npz and xvec_transform.npz (pyannote); or WeSpeaker's file"
+    )
+
+
+def recognise(path: Path) -> tuple[Toolkit, Path] | None:
+    """Whose model is at a path, and the folder or file that its reader takes."""
+    for file in (path, path / "plda"):
+        if is_hdf5(file) and file.name != "transform.h5":
+            return WESPEAKER, file
+    if (path / "transform.mat").exists():
+        return KALDI, path
+    if all((path / name).is_file() for name in VBX.files):
+        return VBX, path
+    for folder in (path, path / "plda"):  # A pyannote pipeline keeps its files in plda/.
+        if any((folder / name).exists() for name in PYANNOTE.files):
+            return PYANNOTE, folder
+    return None

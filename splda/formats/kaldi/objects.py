@@ -67,7 +67,7 @@ def read_plda(rxfilename: Filename) -> PldaArrays:
         psi = parse_vector(cursor, binary)
         if not (cursor.skip_space() and cursor.accept(b"</Plda>")):
             raise FormatError("truncated or damaged: the closing </Plda> is missing")
-        return _checked_plda(mean, transform, psi)
+        return checked_plda(mean, transform, psi)
 
 
 def write_vector(wxfilename: Filename, vector: np.ndarray, binary: bool = False) -> None:
@@ -90,7 +90,7 @@ def write_plda(
     binary: bool = True,
 ) -> None:
     with located(f"cannot write {output_name(wxfilename)}"):
-        arrays = _checked_plda(mean, transform, psi)
+        arrays = checked_plda(mean, transform, psi)
     # The model has one binary mark, at its start; the arrays inside it have none.
     parts = [
         format_binary(a).removeprefix(BINARY_MARK) if binary else format_text(a) for a in arrays
@@ -119,7 +119,7 @@ def _write_array(wxfilename: Filename, array: np.ndarray, binary: bool, ndim: in
         stream.write(format_binary(array) if binary else format_text(array))
 
 
-def _checked_plda(mean: np.ndarray, transform: np.ndarray, psi: np.ndarray) -> PldaArrays:
+def checked_plda(mean: np.ndarray, transform: np.ndarray, psi: np.ndarray) -> PldaArrays:
     for what, array in zip(PldaArrays._fields, (mean, transform, psi), strict=True):
         check_finite(array, f"the model's {what}")
     mean, transform, psi = (np.array(array, np.float64) for array in (mean, transform, psi))

@@ -1,0 +1,131 @@
+"""Named arrays in HDF5 and `.npz` files that other programs wrote. Nothing is unpickled.
+
+A layout gives each array's axes, such as `{"mean": "d", "lda": "d D"}`, and `sizes` the axes that
+are known already. Shapes are checked before any data is read, so a small file cannot fill the
+memory.
+"""
+
+import io
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from splda.base.errors import SpldaError
+from splda.formats.streams import open_file, open_output
+
+MAX_AXIS = 4096
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+# What h5py, zipfile and NumPy's parser of headers raise on damaged bytes.
+_DAMAGE = (
+    *(OSError, KeyError, TypeError, ValueError, OverflowError, RuntimeError, EOFError),
+    *(zipfile.BadZipFile, zlib.error, SyntaxError, tokenize.TokenError),
+)
+
+Arrays = dict[str, np.ndarray]
+Layout = Mapping[str, str]
+
+
+def is_hdf5(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with open_file(path) as file:
+        return file.read(len(_HDF5_MARK)) == _HDF5_MARK
+
+
+def read_hdf5(
+    path: Path, layout: Layout, sizes: dict[str, int], optional: Collection[str] = ()
+) -> Arrays:
+    h5py, arrays = _h5py(path), {}
+    with open_file(path) as stream, _blaming(path, "HDF5"), h5py.File(stream, "r") as file:
+        wanted = [name for name in layout if name not in optional or name in list(file)]
+        _check_names(path, wanted, list(file))
+        for name in wanted:
+            data = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+            if not isinstance(data, h5py.Dataset) or data.external or data.is_virtual:
+                raise SpldaError(f"{path}: '{name}' is not an array stored in this file")
+            _check_header(path, name, data.shape, data.dtype, layout[name], sizes)
+            arrays[name] = _finite(path, name, data[()])
+    return arrays
+
+
+def read_npz(path: Path, layout: Layout, sizes: dict[str, int]) -> Arrays:
+    arrays = {}
+    with open_file(path) as stream, _blaming(path, ".npz"), zipfile.ZipFile(stream) as zipped:
+        _check_names(path, layout, [name.removesuffix(".npy") for name in zipped.namelist()])
+        for name, axes in layout.items():
+            with zipped.open(f"{name}.npy") as member:
+                old = npy.read_magic(member) == (1, 0)
+                header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+                shape, _, dtype = header(member)
+                _check_header(path, name, shape, dtype, axes, sizes)
+                member.seek(0)
+                arrays[name] = _finite(path, name, npy.read_array(member, allow_pickle=False))
+    return arrays
+
+
+def write_hdf5(path: Path, arrays: Mapping[str, Any]) -> None:
+    buffer = io.BytesIO()  # HDF5 seeks as it writes.
+    with _h5py(path).File(buffer, "w") as file:
+        for name, array in arrays.items():
+            file.create_dataset(name, data=array, fletcher32=np.ndim(array) > 0, track_times=False)
+    with open_output(path) as stream:
+        stream.write(buffer.getbuffer())
+
+
+def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
+    with open_output(path) as stream:
+        np.savez(stream, **arrays)
+
+
+def _h5py(path: Path) -> Any:
+    try:
+        import h5py
+    except ImportError:
+        raise SpldaError(
+            f"{path}: HDF5 files need the package h5py. Install it with "
+            '"$(splda --python)" -m pip install h5py'
+        ) from None
+    return h5py
+
+
+@contextmanager
+def _blaming(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise SpldaError(f"{path}: this is not a whole {kind} file ({error})") from None
+
+
+def _check_names(path: Path, wanted: Collection[str], found: list[str]) -> None:
+    if missing := [name for name in wanted if name not in found]:
+        held = ", ".join(map(repr, found[:8])) or "nothing"
+        raise SpldaError(f"{path}: it lacks {', '.join(map(repr, missing))}, and holds {held}")
+
+
+def _check_header(
+    path: Path, name: str, shape: tuple[int, ...], dtype: np.dtype, axes: str, sizes: dict[str, int]
+) -> None:
+    if dtype.kind not in "biuf":
+        raise SpldaError(f"{path}: '{name}' does not hold real numbers")
+    if not all(0 < size <= MAX_AXIS for size in shape):
+        raise SpldaError(f"{path}: '{name}' has shape {shape}; an axis has 1 to {MAX_AXIS} values")
+    names = axes.split()
+    if len(shape) != len(names) or shape != tuple(map(sizes.setdefault, names, shape)):
+        expected = " by ".join(str(sizes.get(axis, axis)) for axis in names) or "1"
+        raise SpldaError(f"{path}: '{name}' has shape {shape}, where {expected} values belong")
+
+
+def _finite(path: Path, name: str, array: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        array = np.array(array, np.float64)
+    if not np.isfinite(array).all():
+        raise SpldaError(f"{path}: '{name}' holds a NaN or an infinity")
+    return array

@@ -1,0 +1,53 @@
+#!/usr/bin/env python3
+"""Carry a back end, with its preprocessing, between Kaldi, VBx, pyannote and WeSpeaker.
+
+  kaldi      a folder with mean.vec, transform.mat and plda
+  vbx        a folder with transform.h5 and plda
+  pyannote   a folder with xvec_transform.npz and plda.npz; DiariZen reads the same
+  wespeaker  one HDF5 file
+
+<model-in> is any of these. A model that the new format cannot express is refused.
+
+WeSpeaker scores as Kaldi does with --simple-length-normalization=true, or, if its model does not
+normalise the length, with --normalize-length=false.
+
+Example:
+  splda convert-model --to=pyannote exp/mine/adapt plda_adapted
+"""
+
+from pathlib import Path
+
+from splda.cli import run
+from splda.cli.options import add_flag, positive_float, step_parser
+from splda.workflows.conversion import convert_model
+from splda.workflows.toolkits import TOOLKITS
+
+
+def main(argv: list[str]) -> None:
+    parser = step_parser(__doc__)
+    parser.add_argument("model_in", type=Path, metavar="<model-in>")
+    parser.add_argument("model_out", type=Path, metavar="<model-out>")
+    parser.add_argument(
+        "--to", required=True, type=str.lower, choices=TOOLKITS, help="the toolkit to write for"
+    )
+    parser.add_argument("--mean", metavar="FILE", help="centre the model anew, on this mean.vec")
+    parser.add_argument(
+        "--psi-floor",
+        type=positive_float,
+        default=0.0,
+        metavar="X",
+        help="raise each between-speaker variance to X; VBx and pyannote cannot take a zero",
+    )
+    add_flag(
+        parser,
+        "--plda-only",
+        help="write one file, for Kaldi or WeSpeaker, and leave the preprocessing to you",
+    )
+    args = parser.parse_args(argv)
+
+    options = args.mean, args.psi_floor, args.plda_only
+    convert_model(args.model_in, TOOLKITS[args.to], args.model_out, *options)
+
+
+if __name__ == "__main__":
+    run(main)
