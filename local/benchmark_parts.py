@@ -6,15 +6,16 @@ Each works in the current directory. The baselines are what a user would write i
 
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 from tables import print_header, print_row
 
 from splda.cli import run
 from splda.cli.options import positive_float, step_parser
-from splda.formats.kaldi.kaldi_io_package import load_kaldi_io
 from splda.formats.kaldi.objects import read_plda
 from splda.formats.kaldi.tables import read_vectors, write_vectors
 
@@ -104,6 +105,13 @@ def time_reading(read: Callable[[str], object], name: str) -> None:
     start = time.perf_counter()
     read(name)
     print(time.perf_counter() - start)
+
+
+def load_kaldi_io() -> ModuleType:
+    """On import the package prints a banner, which would spoil the timings on standard output."""
+    with redirect_stdout(None), redirect_stderr(None):
+        import kaldi_io
+    return kaldi_io
 
 
 def time_kaldi_io(form: str) -> None:

@@ -1,9 +1,7 @@
 """Our own files of named arrays: NumPy's `.npz`, with a kind and a version, and no pickle."""
 
 import math
-import tokenize
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,13 +10,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from splda.base.errors import SpldaError
+from splda.formats.numpy_files import open_npz
 from splda.formats.streams import open_output
-
-# What zipfile and NumPy's parser of headers raise on damaged bytes.
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
-    *(ValueError, SyntaxError, tokenize.TokenError),
-)
 
 
 class Archive(dict[str, np.ndarray]):
@@ -66,14 +59,9 @@ def write_archive(path: Path, kind: str, version: int, arrays: Mapping[str, Any]
 
 def read_archive(path: Path, kind: str, newest_version: int) -> Archive:
     archive = Archive(path)
-    try:
-        with zipfile.ZipFile(path) as zipped:
-            for member in zipped.infolist():
-                archive[member.filename.removesuffix(".npy")] = _read_member(zipped, member)
-    except OSError as error:
-        raise SpldaError(f"cannot read {path}: {error.strerror or error}") from None
-    except _DAMAGE as error:
-        raise SpldaError(f"{path}: this is not a whole .npz file of arrays ({error})") from None
+    with open_npz(path) as zipped:
+        for member in zipped.infolist():
+            archive[member.filename.removesuffix(".npy")] = _read_member(zipped, member)
     if str(archive.get("kind")) != kind:
         raise SpldaError(f"{path}: this is not a file of kind '{kind}'")
     archive.check({"format_version": ""}, {})

@@ -18,7 +18,18 @@ _SAMPLE_BYTES = 4096
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _KALDI_BINARY = re.compile(rb"(?:[^\0]* )?\0B(?:[^\0]|\Z)")
-_GZIP_MAGIC = b"\x1f\x8b"
+_NOT_TEXT = {
+    b"\x1f\x8b": "is gzipped: end its name in .gz, or read 'gunzip -c FILE |'",
+    b"PK\3\4": "looks like an .npz or a workbook: vectors are read from a file named .npz, and "
+    "lists from text or CSV",
+    b"\x93NUMPY": "looks like an .npy file: vectors are read from a folder or an scp of these",
+    b"\x89HDF": "looks like an HDF5 file",
+    b"\xd0\xcf\x11\xe0": "looks like an Excel workbook: save it as CSV",
+    **dict.fromkeys(
+        (b"\x80\2", b"\x80\3", b"\x80\4\x95", b"\x80\5\x95"),
+        "looks like a pickle, which is never loaded: save the arrays with numpy.savez",
+    ),
+}
 
 
 class Lines(NamedTuple):
@@ -52,8 +63,9 @@ def open_lines(rxfilename: Filename) -> Iterator[Iterator[Lines]]:
 def to_utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Recode UTF-16 and UTF-32 and drop a byte-order mark. Other bytes pass unchanged."""
     head = next(blocks, b"")
-    if head.startswith(_GZIP_MAGIC):
-        raise SpldaError(f"{name} is gzipped: end its name in .gz, or read 'gunzip -c FILE |'")
+    for magic, kind in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise SpldaError(f"{name} {kind}")
     encoding = _detect_encoding(head[:_SAMPLE_BYTES])
     unmarked = chain([head.removeprefix("\ufeff".encode(encoding))], blocks)
     return unmarked if encoding == "utf-8" else _recode(unmarked, encoding, name)

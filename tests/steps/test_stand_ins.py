@@ -171,7 +171,7 @@ DAMAGE = {
     "duplicate": (entry(b"source-0000003", [1] * 12), "duplicate key source-0000003"),
     "mixed": (entry(b"bad", [1] * 5), r"key bad.*\b5\b.*\b12\b"),
     "truncated": (entry(b"bad", [1] * 12)[:-3], "key bad.*truncated"),
-    "matrix": (b"bad \0BFM " + struct.pack("<bibi12f", 4, 1, 4, 12, *[1] * 12), "key bad.*matrix"),
+    "matrix": (b"bad \0BFM " + struct.pack("<bibi12f", 4, 2, 4, 6, *[1] * 12), "key bad.*matrix"),
     "billions": (b"bad \0BFV \4" + struct.pack("<i", 2 * 10**9), "key bad"),
     "too large": (entry(b"bad", [1e20] * 12), "key bad.*limit"),
 }

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.arrays import BINARY_MARK, parse_vector, vector_header
+from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
 from splda.formats.kaldi.keys import KEY_PATTERN, decode_keys, parse_key
@@ -17,13 +17,13 @@ from splda.formats.text import to_utf8
 
 logger = logging.getLogger(__name__)
 
-_SCP_LOCATION = re.compile(rb"[^\0\[\r\n]+(?::[0-9]+|\|)[ \t]*(?:[\r\n]|\Z)")
+_SCP_LOCATION = re.compile(rb"[^\0\[\r\n]+(?::[0-9]+|\||\.npy)(?:\[[0-9:,]+\])?[ \t]*(?:[\r\n]|\Z)")
 
 
 def read_ark(rxfilename: Filename, permissive: bool) -> tuple[list[str], np.ndarray]:
     """The keys and the (N, d) vectors. A permissive read keeps what precedes any damage."""
     name = input_name(rxfilename)
-    rows = _GrowingRows(name, size_hint(rxfilename))
+    rows = GrowingRows(name, size_hint(rxfilename))
     with open_blocks(rxfilename) as blocks:
         try:
             for keys, vectors in _parse_batches(Cursor(to_utf8(blocks, name)), name):
@@ -41,7 +41,7 @@ def mixed_dimensions(name: str, key: str, size: int, first_key: str, first_size:
     )
 
 
-class _GrowingRows:
+class GrowingRows:
     """Rows of unknown number, in an array that is resized in place, so that no copy is held.
 
     Room for `expected_bytes` is reserved at once. NumPy then gets huge pages, which saves about a
@@ -91,11 +91,12 @@ def _parse_batches(cursor: Cursor, name: str) -> Iterator[tuple[list[str], np.nd
             binary = cursor.accept(BINARY_MARK)
             if not binary and _SCP_LOCATION.match(cursor.peek(256)):
                 raise FormatError("this looks like an scp file: read it with 'scp:', not 'ark:'")
-            vector = parse_vector(cursor, binary)
+            array = parse_array(cursor, binary)
+            vector = as_vector(array)
         yield [key], vector[np.newaxis]
         if binary:
             with located(name):
-                keys, vectors = _parse_alike(cursor, vector, len(key.encode()))
+                keys, vectors = _parse_alike(cursor, array, len(key.encode()))
             if keys:
                 yield keys, vectors
                 key = keys[-1]
@@ -103,8 +104,8 @@ def _parse_batches(cursor: Cursor, name: str) -> Iterator[tuple[list[str], np.nd
 
 
 def _parse_alike(cursor: Cursor, like: np.ndarray, key_bytes: int) -> tuple[list[str], np.ndarray]:
-    """Parse the run of whole, buffered entries that have the type and the size of `like`."""
-    header = b" " + vector_header(like.dtype, len(like))
+    """Parse the run of whole, buffered entries that have the type and the shape of `like`."""
+    header = b" " + binary_header(like)
     data = cursor.buffered()
     # Keys are often all of one length. The entries then form a grid, which needs no search.
     width = key_bytes + len(header) + like.nbytes

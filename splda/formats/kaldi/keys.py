@@ -38,13 +38,13 @@ def decode_keys(keys: Sequence[bytes]) -> list[str]:
         raise FormatError(f"the key {repr(key[:40])[1:]} is not UTF-8") from None
 
 
-def encode_keys(keys: Iterable[str], name: str) -> list[bytes]:
-    """Encode keys for the output `name`, refusing any that would not read back."""
+def encode_keys(keys: Iterable[str], place: str) -> list[bytes]:
+    """Encode keys, refusing any that would not read back. `place` starts the message."""
     encoded = [key.encode() for key in keys]
     for key in encoded:
         if not _KEY.fullmatch(key):
             raise SpldaError(
-                f"cannot write {name}: {key.decode()[:40]!r} is not a key, which has 1 to "
+                f"{place}: {key.decode()[:40]!r} is not a key, which has 1 to "
                 f"{MAX_KEY_BYTES:,} bytes and no white space"
             )
     return encoded

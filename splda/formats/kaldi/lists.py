@@ -152,6 +152,6 @@ def _write_lines(spec: Filename, lines: Sequence[Sequence[str]]) -> None:
         if specifier.scp is not None:
             raise SpldaError(f"'{spec}': a list is written with 'ark:' or 'ark,t:', with no scp")
         wxfilename = specifier.ark
-    encode_keys(chain.from_iterable(lines), output_name(wxfilename))
+    encode_keys(chain.from_iterable(lines), f"cannot write {output_name(wxfilename)}")
     with open_output(wxfilename) as stream:
         stream.write("".join(" ".join(fields) + "\n" for fields in lines).encode())

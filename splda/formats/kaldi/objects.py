@@ -9,12 +9,12 @@ import numpy as np
 from splda.formats.kaldi.arrays import (
     BINARY_MARK,
     check_finite,
+    format_binary,
     format_text,
     parse_matrix,
     parse_vector,
 )
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
-from splda.formats.kaldi.kaldi_io_package import format_binary
 from splda.formats.streams import (
     Filename,
     has_offset,

@@ -17,7 +17,7 @@ _FIXED = np.dtype([("whole", "S8"), ("high", "S4"), ("low", "S4")])
 def format_lines(enroll: Column, test: Column, scores: np.ndarray, name: str) -> Iterator[bytes]:
     """Give blocks of lines for the output `name`."""
     enroll_keys, test_keys = (
-        np.array([key + b" " for key in encode_keys(column.words, name)], bytes)
+        np.array([key + b" " for key in encode_keys(column.words, f"cannot write {name}")], bytes)
         for column in (enroll, test)
     )
     line = np.dtype(

@@ -1,50 +1,54 @@
 """Read the vectors that an scp points to, visiting each ark once and in order."""
 
 import logging
+import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.ark import mixed_dimensions
-from splda.formats.kaldi.arrays import BINARY_MARK, parse_vector, vector_header
+from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
 from splda.formats.kaldi.script import NO_OFFSET, Script
-from splda.formats.streams import (
-    BLOCK_SIZE,
-    NO_COMMANDS_VARIABLE,
-    commands_forbidden,
-    open_blocks,
-    open_file,
-    open_file_blocks,
-)
+from splda.formats.numpy_files import NPY_MAGIC, parse_npy
+from splda.formats.streams import BLOCK_SIZE, open_file
 from splda.formats.text import to_utf8
 
 logger = logging.getLogger(__name__)
 
+_SPAN = re.compile(r":|([0-9]{1,9}):([0-9]{1,9})")
+# Kaldi lets a range end this far past the last element, to forgive rounded times.
+_RANGE_TOLERANCE = 3
+
 
 def read_scp(script: Script, permissive: bool) -> tuple[list[str], np.ndarray]:
     """The keys and the (N, d) vectors. A permissive read leaves out entries that cannot be read."""
-    if commands_forbidden():
-        _refuse_commands(script)
     result = _ScatteredRows(script)
     failures = []
+    in_bulk = script.offsets != NO_OFFSET
+    in_bulk[list(script.ranges)] = False
+    location = ""
     for rows in _rows_by_source(script):
         tried_bulk = False
         for row in _still_missing(rows, result):
             try:
-                vector = _read_entry(script, row)
+                if script.location(row) != location:  # Many ranges may cut one matrix.
+                    array, location = _read_entry(script, row), script.location(row)
+                with located(location):
+                    vector = as_vector(_cut(array, script, row) if row in script.ranges else array)
             except SpldaError as error:
                 failures.append(f"{script.place(row)}: {error}")
                 if permissive:
                     continue
                 raise SpldaError(failures[0]) from None
             result.put(np.array([row]), vector[np.newaxis])
-            if not tried_bulk and script.offsets[row] != NO_OFFSET:
+            if in_bulk[row] and not tried_bulk:
                 tried_bulk = True
-                _read_alike(script, rows[script.offsets[rows] != NO_OFFSET], vector, result)
+                _read_alike(script, rows[in_bulk[rows]], array, result)
     if not failures:
         return script.keys, result.vectors
     if not result.filled.any():
@@ -77,15 +81,6 @@ class _ScatteredRows:
         self.filled[rows] = True
 
 
-def _refuse_commands(script: Script) -> None:
-    for row in np.flatnonzero(script.offsets == NO_OFFSET).tolist():
-        if script.is_command(row):
-            raise SpldaError(
-                f"{script.place(row)}: the entry is a command, '{script.source(row)}', and "
-                f"--no-commands or {NO_COMMANDS_VARIABLE} forbids commands in scp files"
-            )
-
-
 def _rows_by_source(script: Script) -> list[np.ndarray]:
     """The rows of each file or command, by rising offset."""
     order = np.argsort(script.source_index, kind="stable")
@@ -102,17 +97,35 @@ def _still_missing(rows: np.ndarray, result: _ScatteredRows) -> Iterator[int]:
 
 def _read_entry(script: Script, row: int) -> np.ndarray:
     """Read one entry of any kind, with every check."""
-    source, offset = script.source(row), int(script.offsets[row])
-    if script.is_command(row):
-        opened = open_blocks(source)
-    else:
-        opened = open_file_blocks(Path(source), max(offset, 0))
-    with opened as blocks, located(source if offset == NO_OFFSET else f"{source}:{offset}"):
-        cursor = Cursor(to_utf8(blocks, source) if offset == NO_OFFSET else blocks)
+    whole_file = script.offsets[row] == NO_OFFSET
+    with script.open(row) as blocks, located(script.location(row)):
+        head = next(blocks, b"")
+        blocks = chain([head], blocks)
+        if whole_file and head.startswith(NPY_MAGIC):
+            return parse_npy(Cursor(blocks))
+        cursor = Cursor(to_utf8(blocks, script.source(row)) if whole_file else blocks)
         binary = cursor.accept(BINARY_MARK)
-        if offset != NO_OFFSET and not binary and not _text_vector_follows(cursor):
+        if not (whole_file or binary or _text_vector_follows(cursor)):
             raise FormatError("no vector starts at this offset; was the ark changed after the scp?")
-        return parse_vector(cursor, binary)
+        return parse_array(cursor, binary)
+
+
+def _cut(array: np.ndarray, script: Script, row: int) -> np.ndarray:
+    """Apply `first:last` to a vector, or `rows` or `rows,columns` to a matrix. Both ends count."""
+    text = script.ranges[row]
+    misfit = FormatError(f"the range [{text}] does not fit an array of shape {array.shape}")
+    slices = []
+    for axis, span in enumerate(map(_SPAN.fullmatch, text.split(","))):
+        if not span or axis >= array.ndim:
+            raise misfit
+        size = array.shape[axis]
+        first, last = map(int, span.groups()) if span[1] else (0, size - 1)
+        if first > min(last, size - 1) or last >= size + (0 if axis else _RANGE_TOLERANCE):
+            raise misfit
+        if last >= size:
+            logger.warning("%s: the range [%s] is cut at %d", script.place(row), text, size - 1)
+        slices.append(slice(first, last + 1))
+    return array[tuple(slices)]
 
 
 def _text_vector_follows(cursor: Cursor) -> bool:
@@ -120,8 +133,8 @@ def _text_vector_follows(cursor: Cursor) -> bool:
 
 
 def _read_alike(script: Script, rows: np.ndarray, like: np.ndarray, result: _ScatteredRows) -> None:
-    """Fill those rows of one ark that are binary vectors with the type and the size of `like`."""
-    header = np.frombuffer(vector_header(like.dtype, len(like)), np.uint8)
+    """Fill those rows of one ark that are binary arrays with the type and the shape of `like`."""
+    header = np.frombuffer(binary_header(like), np.uint8)
     entry_bytes = len(header) + like.nbytes
     with open_file(Path(script.source(rows[0]))) as file:
         for near in _split_at_changes(rows, script.offsets[rows] // BLOCK_SIZE):

@@ -1,7 +1,11 @@
 """Parse an scp file, Kaldi's "script": where each key's object is to be found."""
 
 import os
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,13 +13,21 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.fields import Fields, gather_strings, split_fields
 from splda.formats.kaldi.keys import MAX_KEY_BYTES, decode_keys
 from splda.formats.kaldi.vocabulary import Vocabulary
-from splda.formats.streams import Filename, input_name
+from splda.formats.streams import (
+    NO_COMMANDS_VARIABLE,
+    Filename,
+    commands_forbidden,
+    input_name,
+    open_blocks,
+    open_file_blocks,
+)
 from splda.formats.text import open_lines
 
 MAX_LOCATION_BYTES = 8192
 NO_OFFSET = -1
 
 _MAX_OFFSET_DIGITS = 18
+_RANGE = re.compile(rb"\[([-0-9:,]*)\]\Z")
 
 
 @dataclass(frozen=True)
@@ -26,12 +38,23 @@ class Script:
     source_index: np.ndarray  # (N,)
     offsets: np.ndarray  # (N,) NO_OFFSET for a whole file or a command
     line_numbers: np.ndarray  # (N,)
+    ranges: dict[int, str]  # By row: what stands between the brackets of `x.ark:12[0:5]`.
 
     def source(self, row: int) -> str:
         return self.sources[self.source_index[row]]
 
     def is_command(self, row: int) -> bool:
         return bool(self.offsets[row] == NO_OFFSET) and self.source(row).endswith("|")
+
+    def location(self, row: int) -> str:
+        offset = self.offsets[row]
+        return self.source(row) + ("" if offset == NO_OFFSET else f":{offset}")
+
+    def open(self, row: int) -> AbstractContextManager[Iterator[bytes]]:
+        """The bytes from an entry's location on."""
+        if self.is_command(row):
+            return open_blocks(self.source(row))
+        return open_file_blocks(Path(self.source(row)), max(int(self.offsets[row]), 0))
 
     def place(self, row: int) -> str:
         """An entry, for messages."""
@@ -41,7 +64,7 @@ class Script:
 def read_script(rxfilename: Filename) -> Script:
     name = input_name(rxfilename)
     keys: list[str] = []
-    sources = Vocabulary()
+    sources, ranges = Vocabulary(), {}
     columns = [np.empty((3, 0), np.int64)]
     with open_lines(rxfilename) as blocks:
         for fields in map(split_fields, blocks):
@@ -50,14 +73,31 @@ def read_script(rxfilename: Filename) -> Script:
             first = last - fields.counts + 1
             _check_lines(fields, first, last, name)
             key_strings = gather_strings(fields.data, fields.starts[first], fields.ends[first])
+            starts, ends = fields.starts[first + 1], fields.ends[last]
+            bracketed = np.frombuffer(fields.data, np.uint8)[ends - 1] == ord("]")
+            for row in np.flatnonzero(bracketed).tolist():
+                if match := _RANGE.search(fields.data, starts[row] + 1, ends[row]):
+                    ranges[len(keys) + row], ends[row] = match[1].decode(), match.start()
             keys += decode_keys(key_strings.tolist())
-            starts = fields.starts[first + 1]
-            ends, offsets = _split_offsets(fields.data, starts, fields.ends[last])
+            ends, offsets = _split_offsets(fields.data, starts, ends)
             source_index = sources.encode(gather_strings(fields.data, starts, ends))
             columns.append(np.stack((source_index, offsets, fields.line_numbers)))
     # The system must get the file's own bytes, whatever the locale.
     locations = [os.fsdecode(word.encode()) for word in sources.words()]
-    return Script(name, keys, locations, *np.concatenate(columns, axis=1))
+    source_index, offsets, line_numbers = np.concatenate(columns, axis=1)
+    script = Script(name, keys, locations, source_index, offsets, line_numbers, ranges)
+    if commands_forbidden():
+        _refuse_commands(script)
+    return script
+
+
+def _refuse_commands(script: Script) -> None:
+    for row in np.flatnonzero(script.offsets == NO_OFFSET).tolist():
+        if script.is_command(row):
+            raise SpldaError(
+                f"{script.place(row)}: the entry is a command, '{script.source(row)}', and "
+                f"--no-commands or {NO_COMMANDS_VARIABLE} forbids commands in scp files"
+            )
 
 
 def _check_lines(fields: Fields, first: np.ndarray, last: np.ndarray, name: str) -> None:

@@ -1,5 +1,6 @@
 """Parse the names of tables: rspecifiers such as `scp,p:x.scp`, wspecifiers such as `ark,t:-`."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,12 +26,27 @@ class WriteSpecifier:
     binary: bool = True
 
 
+def is_numpy_table(filename: Filename) -> bool:
+    """Whether a name with no prefix is that of an `.npz` or of a folder."""
+    if is_specifier(filename) or filename == "-":
+        return False
+    return str(filename).endswith(".npz") or os.path.isdir(filename)  # noqa: PTH112 (never raises)
+
+
 def parse_rspecifier(rspecifier: Filename) -> ReadSpecifier:
-    """Parse `ark:` or `scp:` with its options. A `Path` is told by its suffix."""
+    """Parse `ark:` or `scp:` with its options. A `Path` is told by its suffix.
+
+    An `.npz` or a folder needs no prefix.
+    """
+    if is_numpy_table(rspecifier):
+        return ReadSpecifier(rspecifier, is_scp=False)
     if isinstance(rspecifier, Path):
         suffix = _suffix(rspecifier)
         if suffix not in (".ark", ".scp"):
-            raise SpldaError(f"{rspecifier}: a table's name ends in .ark, .scp, .ark.gz or .scp.gz")
+            raise SpldaError(
+                f"{rspecifier}: a table is a folder, or its name ends in .ark, .scp, .ark.gz, "
+                ".scp.gz or .npz"
+            )
         return ReadSpecifier(rspecifier, is_scp=suffix == ".scp")
     kinds, options, rxfilename = _split(rspecifier, _READ_OPTIONS)
     if len(kinds) != 1:
@@ -61,6 +77,10 @@ def _split(specifier: str, known: tuple[str, ...]) -> tuple[list[str], list[str]
     words = [word.strip() for word in prefix.split(",")]
     kinds = [word for word in words if word in ("ark", "scp")]
     if not (colon and kinds):
+        if specifier.endswith(".npy"):
+            raise SpldaError(f"{specifier} has no keys: give its folder, an scp or an .npz")
+        if specifier.endswith("/"):
+            raise SpldaError(f"the folder {specifier} does not exist")
         kind = "scp" if _suffix(Path(specifier)) == ".scp" else "ark"
         raise SpldaError(f"'{specifier}' does not say what table it is: write '{kind}:{specifier}'")
     options = [word for word in words if word not in kinds]

@@ -1,4 +1,4 @@
-"""Tables of vectors: arks and scps, binary and text, float and double."""
+"""Tables of vectors: Kaldi's arks and scps, and NumPy's files."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -10,12 +10,13 @@ from typing import BinaryIO
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.ark import read_ark
-from splda.formats.kaldi.arrays import format_text, vector_header
+from splda.formats.kaldi.ark import GrowingRows, read_ark
+from splda.formats.kaldi.arrays import binary_header, format_text
 from splda.formats.kaldi.keys import encode_keys, first_duplicate, first_few
 from splda.formats.kaldi.scp import read_scp
 from splda.formats.kaldi.script import read_script
-from splda.formats.kaldi.specifiers import parse_rspecifier, parse_wspecifier
+from splda.formats.kaldi.specifiers import is_numpy_table, parse_rspecifier, parse_wspecifier
+from splda.formats.numpy_files import numpy_vectors
 from splda.formats.streams import (
     BLOCK_SIZE,
     Filename,
@@ -54,12 +55,14 @@ class VectorTable:
 
 
 def read_vectors(rspecifier: Filename) -> VectorTable:
-    """Read a whole table: float32 if every entry is `FV`, and float64 otherwise."""
+    """Read a whole table: float32 if no entry has more precision, and float64 otherwise."""
     specifier = parse_rspecifier(rspecifier)
     name = input_name(specifier.rxfilename)
     line_numbers = None
     try:
-        if specifier.is_scp:
+        if is_numpy_table(specifier.rxfilename):
+            keys, vectors = _read_numpy(Path(specifier.rxfilename))
+        elif specifier.is_scp:
             script = read_script(specifier.rxfilename)
             keys, vectors = read_scp(script, specifier.permissive)
             if len(keys) == len(script.keys):
@@ -73,7 +76,7 @@ def read_vectors(rspecifier: Filename) -> VectorTable:
 
 
 def read_vector_file(path: Filename) -> VectorTable:
-    """Read a file whose name ends in .ark, .scp, .ark.gz or .scp.gz."""
+    """Read a folder of .npy files, or a file named .ark, .scp, .ark.gz, .scp.gz or .npz."""
     return read_vectors(Path(path))
 
 
@@ -86,7 +89,7 @@ def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray
         raise ValueError(f"{len(keys)} keys do not fit vectors of shape {vectors.shape}")
     vectors = vectors.astype("<f4" if vectors.dtype == np.float32 else "<f8", copy=False)
     _check_table(keys, vectors, f"cannot write {name}")
-    encoded = encode_keys(keys, name)
+    encoded = encode_keys(keys, f"cannot write {name}")
     if specifier.scp is None:
         with open_output(specifier.ark) as ark:
             _write_ark(ark, encoded, vectors, specifier.binary)
@@ -100,9 +103,17 @@ def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray
             scp.write(b"%b %b:%d\n" % (key, path, offset))
 
 
+def _read_numpy(path: Path) -> tuple[list[str], np.ndarray]:
+    rows = GrowingRows(str(path), 0)
+    for key, vector in numpy_vectors(path):
+        rows.extend([key], vector[np.newaxis])
+    encode_keys(rows.keys, str(path))
+    return rows.keys, rows.finish()
+
+
 def _write_ark(stream: BinaryIO, keys: list[bytes], vectors: np.ndarray, binary: bool) -> list[int]:
     """Write the entries, and give the offset of each vector."""
-    header = vector_header(vectors.dtype, vectors.shape[1])
+    header = binary_header(vectors[0])
     offsets = []
     position = 0
     for key, vector in zip(keys, vectors, strict=True):

@@ -1,9 +1,9 @@
+import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import strategies as st
-
-from splda.formats.kaldi.kaldi_io_package import load_kaldi_io
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -16,7 +16,10 @@ def in_scratch_folder(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def kaldi_io():
-    return load_kaldi_io()
+    """An independent reader and writer. Importing it changes PATH and KALDI_ROOT."""
+    with mock.patch.dict(os.environ):
+        import kaldi_io
+    return kaldi_io
 
 
 @pytest.fixture(scope="session")

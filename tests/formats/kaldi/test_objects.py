@@ -101,7 +101,7 @@ def test_psi_just_below_zero_is_rounding():
         (read_plda, b"<Plda> [ 0 ] [ 1 ] [ -0.1 ] </Plda>", "negative variance, -0.1"),
         (read_vector, b"", "empty"),
         (read_vector, b" [ inf ]", "NaN or infinity"),
-        (read_vector, b"\0B<Plda> DV ", "expected a vector but found '<Plda>"),
+        (read_vector, b"\0B<Plda> DV ", "expected a vector or matrix but found '<Plda>"),
         (read_vector, b" [ 1 ]\n [ 2 ]\n", "more data follows"),
         (read_matrix, b" [\n 1 2\n 3 ]", "row 2 has 1 values but row 1 has 2"),
         (read_matrix, b"\0BFV \4\1\0\0\0\0\0\0\0", "a vector where a matrix belongs"),

@@ -118,6 +118,55 @@ def test_floats_doubles_and_text_may_share_an_ark():
         assert_table(read_vectors(rspecifier), list("abcd"), [[1], [0.1], [0.3], [4]])
 
 
+@pytest.mark.parametrize("even_keys", [False, True])
+def test_matrices_of_one_row_are_vectors(kaldi_io, even_keys):
+    keys, vectors = many_vectors(50, 3)
+    keys = [f"{number:02}" for number in range(50)] if even_keys else keys
+    with Path("x.ark").open("wb") as ark, Path("x.scp").open("w") as scp:
+        for key, vector in zip(keys, vectors, strict=True):
+            print(key, f"x.ark:{ark.tell() + len(key) + 1}", file=scp)
+            kaldi_io.write_mat(ark, vector[np.newaxis], key)
+    assert_table(read_vectors("ark:x.ark"), keys, vectors)
+    assert_table(read_vectors("scp:x.scp"), keys, vectors)
+    Path("x.txt").write_text("a  [\n  1 2 ]\nb  [\n  3 4 ]\n")
+    assert_table(read_vectors("ark:x.txt"), ["a", "b"], [[1, 2], [3, 4]])
+
+
+@pytest.fixture
+def ranged():
+    """Read an scp of these locations, in a vector of 0 to 4 and a matrix of three rows."""
+    Path("x.ark").write_bytes(b"v " + floats(*range(5)) + b"w " + floats(7, 8))
+    Path("m[1].txt").write_text("[\n 1 2\n 3 4\n 5 6 ]\n")
+
+    def read(*locations):
+        Path("x.scp").write_text("".join(f"k{n} {at}\n" for n, at in enumerate(locations)))
+        return read_vectors("scp:x.scp").vectors.tolist()
+
+    return read
+
+
+def test_a_range_includes_both_its_ends(ranged, caplog):
+    whole = ["x.ark:34", "x.ark:2[0:1]", "x.ark:2[3:4]", "x.ark:34[:]", "echo [ 1 2 3 ] |[1:2]"]
+    assert ranged(*whole) == [[7, 8], [0, 1], [3, 4], [7, 8], [2, 3]]
+    assert ranged("m[1].txt[2:2]", "m[1].txt[0:0,:]") == [[5, 6], [1, 2]]
+    assert ranged("m[1].txt[1:1,1:1]") == [[4]]
+    assert not caplog.text
+    assert ranged("x.ark:2[3:7]") == [[3, 4]]  # Kaldi forgives three elements too many.
+    assert "cut at 4" in caplog.text
+
+
+@pytest.mark.parametrize("span", ["3:8", "5:5", "2:1", "-1:2", "2", "2:", "", "0:1,0:1"])
+def test_a_range_that_kaldi_refuses_is_refused(ranged, span):
+    with pytest.raises(SpldaError, match=rf"line 1, key k0: .*\[{span}\] does not fit .*\(5,\)"):
+        ranged(f"x.ark:2[{span}]")
+
+
+def test_a_range_hides_no_command(ranged, monkeypatch):
+    monkeypatch.setenv(NO_COMMANDS_VARIABLE, "1")
+    with pytest.raises(SpldaError, match="forbids commands"):
+        ranged("echo [ 1 2 ] |[0:1]")
+
+
 def test_values_that_spell_an_entry_stay_values():
     decoy = np.frombuffer(b"z " + floats(*range(5))[:18], np.float32)
     vectors = np.array([np.ones(5), decoy, decoy, np.ones(5)], np.float32)
@@ -169,8 +218,9 @@ BAD_OBJECTS = {
     "key b has dimension 3 but key a has dimension 2": floats(1, 2, 3),
     "key b.* truncated: 8 more bytes": floats(1, 2)[:-1],
     "key b.* truncated: the closing": b" [ 1 2",
-    "key b.* a matrix where": b"\0BFM \4\1\0\0\0\4\2\0\0\0" + bytes(8),
-    "key b.* a matrix, or": b" [\n 1 2 ]\n",
+    r"key b.* a matrix of shape \(2, 2\)": b"\0BFM \4\2\0\0\0\4\2\0\0\0" + bytes(16),
+    "key b.* a matrix of shape": b" [\n 1 2\n 3 4 ]\n",
+    "key b.* the closing ']' is missing": b" [ 1 2\nc [ 3 4 ]\n",
     "key b.* a size of 2,147,483,647": b"\0BFV \4\xff\xff\xff\x7f",
     "key b.* a size of -1": b"\0BFV \4\xff\xff\xff\xff",
     "key b.* a size of 0": b" [ ]\n",
