@@ -11,8 +11,6 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from splda.jobs.process import stop_process
-
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "scancel", "sinfo", "squeue")
 SETTINGS = """\
 ClusterName=splda
@@ -115,7 +113,12 @@ def _daemon(folder, env, name, *arguments):
     try:
         yield
     finally:
-        stop_process(process)
+        process.terminate()
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
 
 
 def _ask(env, *command):

@@ -10,7 +10,10 @@ Options:
   --num-threads N   cores and threads for each job (default: 1)
   --max-jobs-run N  jobs at once (default: no limit)
   --gpu N           becomes --gres=gpu:N
-  Any other option, such as --mem 4G, --time 1:00:00 or -p short, goes to sbatch.
+  --mem 4G          memory for the whole job, as sbatch means it, so 0 is all of a node's. For
+                    slurm.pl it is memory for each thread, and 0 asks for nothing: where
+                    --num-threads is above 1, write its --mem as --mem-per-cpu
+  Any other option, such as --time 1:00:00 or -p short, goes to sbatch.
 
 Example:
   utils/run_slurm.py --mem 4G JOB=1:4 exp/log/hello.JOB.log echo hello from JOB

@@ -8,13 +8,13 @@ with no white space, and refuse a path that cannot be spelt.
 import os
 import re
 import shutil
-import subprocess
+from contextlib import closing
 from pathlib import Path
 
 from splda.base.errors import SpldaError
 from splda.jobs.cores import share_cores, thread_limits
+from splda.jobs.group import ProcessGroup
 from splda.jobs.logs import clear_logs, failure
-from splda.jobs.process import stop_process
 from splda.jobs.request import JobRequest
 
 # Anything in ASCII that is not known to be inert in bash.
@@ -27,12 +27,8 @@ def run_externally(runner: list[str], request: JobRequest) -> None:
         raise SpldaError(f"cannot run the job runner '{runner[0]}': is it on PATH, and executable?")
     command = _command(runner, request)
     clear_logs(request)
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as process:
-        try:
-            status = process.wait()
-        except BaseException:
-            stop_process(process)  # On SIGTERM, queue.pl and slurm.pl cancel their jobs.
-            raise
+    with closing(ProcessGroup(command)) as group:
+        status = group.leader.wait()
     if status:
         raise failure(request, f"{runner[0]} exited with status {status}")
 

@@ -1,15 +1,14 @@
 """One job: a program with its output in a log, started without a shell."""
 
 import os
-import subprocess
 import time
 from pathlib import Path
 
 from splda.jobs.cores import thread_limits
+from splda.jobs.group import ProcessGroup
 from splda.jobs.logs import begin_log, end_log
 
 _CANNOT_START = 127  # What a shell would return.
-_GRACE_SECONDS = 10
 
 
 class Job:
@@ -22,36 +21,21 @@ class Job:
         begin_log(log, argv)
         with log.open("ab", buffering=0) as output:
             try:
-                self._process = subprocess.Popen(
-                    argv,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=output,
-                    env=os.environ | thread_limits(threads),
-                )
+                environment = os.environ | thread_limits(threads)
+                self._group = ProcessGroup(argv, stdout=output, stderr=output, env=environment)
             except OSError as error:
                 output.write(os.fsencode(f"cannot run {argv[0]}: {error.strerror}\n"))
                 self._finish(_CANNOT_START)
 
     def has_ended(self) -> bool:
-        if self.status is None and self._process.poll() is not None:
-            self._finish(self._process.returncode)
+        if self.status is None and self._group.leader.poll() is not None:
+            self.stop()
         return self.status is not None
 
     def stop(self) -> None:
-        if not self.has_ended():
-            self._finish(stop_process(self._process))
+        if self.status is None:
+            self._finish(self._group.close())
 
     def _finish(self, status: int) -> None:
         self.status = status
         end_log(self._log, status, time.monotonic() - self._started)
-
-
-def stop_process(process: subprocess.Popen[bytes]) -> int:
-    """End a process, giving it time to clean up first."""
-    process.terminate()
-    try:
-        return process.wait(_GRACE_SECONDS)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        return process.wait()

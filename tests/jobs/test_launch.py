@@ -1,5 +1,9 @@
 import json
+import os
+import select
 import shutil
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -100,3 +104,35 @@ def test_a_queue_is_refused_a_working_directory_that_it_would_not_quote(site_run
 def test_a_bad_cmd_is_explained(bad, message):
     with pytest.raises(SpldaError, match=message):
         run_jobs(bad, 1, Path("JOB.log"), ["true"])
+
+
+LAUNCH = """
+import sys
+from pathlib import Path
+from splda.cli import run
+from splda.jobs.launch import run_jobs
+run(lambda argv: run_jobs(argv[0], 3, Path("JOB.log"), argv[1:]))
+"""
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+def test_nothing_that_a_job_started_outlives_the_run(cmd, stop):
+    os.mkfifo("alive")
+    job = ["sh", "-c", "(echo; exec sleep 60) >alive & wait"]
+    launch = [sys.executable, "-c", LAUNCH, f"{cmd} --max-jobs-run 1", *job]
+    with subprocess.Popen(launch) as run, Path("alive").open("rb", buffering=0) as alive:
+        assert alive.read(1) == b"\n"
+        run.send_signal(stop)
+        # The pipe ends with its last writer. A second job would write to it instead.
+        assert select.select([alive], [], [], 30)[0]
+        assert alive.read(1) == b""
+    assert not Path("2.log").exists()
+
+
+def test_a_runner_is_given_time_to_cancel_its_jobs_even_behind_a_wrapper(wait_for):
+    Path("queue.pl").write_text("trap 'sleep 0.2; touch cancelled' TERM; >queued; sleep 60 & wait")
+    wrapped = "sh -c 'sh queue.pl; exit'"
+    with subprocess.Popen([sys.executable, "-c", LAUNCH, wrapped, "true"]) as run:
+        wait_for(Path("queued").exists)
+        run.terminate()
+    assert Path("cancelled").exists()
