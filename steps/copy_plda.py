@@ -1,13 +1,17 @@
 #!/usr/bin/env python3
 """Copy a PLDA model, as text or smoothed if asked, like ivector-copy-plda.
 
+As in Kaldi, the two options for length normalisation are accepted and have no effect.
+
 Example:
   splda copy-plda --binary=false --smoothing=0.1 plda -
 """
 
 from splda.cli import run
 from splda.cli.options import add_flag, probability, step_parser
+from splda.formats.streams import check_writable
 from splda.maths.model import smooth
+from splda.workflows.configuration import add_setting_options, settings_of
 from splda.workflows.models import read_plda, write_plda
 
 
@@ -23,7 +27,11 @@ def main(argv: list[str]) -> None:
         help="add S times the between-speaker covariance to the within (default: 0)",
     )
     add_flag(parser, "--binary", default=True, help="write the model in binary")
+    # ivector-copy-plda takes these two, though no model file holds them.
+    add_setting_options(parser, ["normalize_length", "simple_length_normalization"])
     args = parser.parse_args(argv)
+    settings_of(args)
+    check_writable(args.plda_out)
 
     write_plda(args.plda_out, smooth(read_plda(args.plda_in), args.smoothing), binary=args.binary)
 

@@ -7,10 +7,13 @@ import os
 import shlex
 import sys
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import Any, NoReturn, TypeVar
 
+from splda.base.errors import SpldaError
 from splda.cli.console import program_name, set_verbosity
-from splda.formats.streams import NO_COMMANDS_VARIABLE
+from splda.formats.kaldi.option_file import parse_option_file
+from splda.formats.streams import NO_COMMANDS_VARIABLE, input_name
 
 _Number = TypeVar("_Number", int, float)
 
@@ -41,6 +44,21 @@ def add_flag(
     if default is not None:
         help += f" (default: {str(default).lower()})"
     parser.add_argument(name, type=boolean, default=default, help=help, dest=dest)
+
+
+def add_config_option(parser: argparse._ActionsContainer) -> None:
+    """Add `--config`, for a file of Kaldi's options or of YAML.
+
+    Kaldi's options are parsed as if they came first on the command line, and `args.places` gives
+    the file and line of those that count. Of YAML, `args.config` is the name and
+    `args.config_text` the text, since a pipe can be read only once.
+    """
+    parser.add_argument(
+        "--config",
+        action=_ConfigAction,
+        metavar="FILE",
+        help="a file of YAML settings, or of Kaldi's --name=value lines; flags override it",
+    )
 
 
 def boolean(text: str) -> bool:
@@ -86,10 +104,18 @@ def _number(
     raise argparse.ArgumentTypeError(f"expected {expected}, not '{text}'")
 
 
+class _ConfigAction(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        """The parser has read the file already."""
+
+
 class _StepParser(argparse.ArgumentParser):
     def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
         words = list(sys.argv[1:] if args is None else args)
-        parsed, rest = super().parse_known_args(self._normalise(words), namespace)
+        namespace, options = namespace or argparse.Namespace(), self._normalise(words)
+        if isinstance(self._option_string_actions.get("--config"), _ConfigAction):
+            options = self._read_configs(options, namespace) + options
+        parsed, rest = super().parse_known_args(options, namespace)
         set_verbosity(parsed.verbose)
         if parsed.print_args:
             print(self.prog, shlex.join(words), file=sys.stderr)
@@ -111,9 +137,11 @@ class _StepParser(argparse.ArgumentParser):
 
     def _take_option(self, word: str, pending: list[str]) -> str:
         name, equals, value = word.partition("=")
-        name = name.replace("_", "-")
-        action = self._option_string_actions.get(name) or self._reject(name)
-        if equals:
+        name = _canonical(name)
+        action = self._option_string_actions.get(name)
+        if action is None:
+            self.error(self._unknown(name))
+        if equals and name != "--help":
             return f"{name}={value}"
         if action.type is boolean:
             return f"{name}=true"
@@ -121,9 +149,47 @@ class _StepParser(argparse.ArgumentParser):
             return f"{name}={pending.pop(0)}"
         return name
 
-    def _reject(self, name: str) -> NoReturn:
+    def _read_configs(self, words: list[str], namespace: argparse.Namespace) -> list[str]:
+        """Give the options that the files hold, in order."""
+        namespace.config, namespace.config_text, namespace.places = None, None, {}
+        given = [word.partition("=") for word in takewhile("--".__ne__, words)]
+        options = []
+        for path in (value for name, _, value in given if name == "--config" and value):
+            from splda.formats.text import read_text  # It imports NumPy, and --help need not.
+
+            text = read_text(path)
+            if (lines := parse_option_file(text, input_name(path))) is None:
+                namespace.config, namespace.config_text = path, text
+            for line, place in lines or []:
+                name, value = self._check_line(line, place)
+                options.append(f"{name}={value}")
+                if all(name != other for other, _, _ in given):
+                    namespace.places[self._option_string_actions[name].dest] = place
+        return options
+
+    def _check_line(self, line: str, place: str) -> tuple[str, str]:
+        name, equals, value = line.partition("=")
+        name, value = _canonical(name.strip()), value.strip()
+        action = self._option_string_actions.get(name)
+        if len(name.split()) > 1 or (action and not equals and action.type is not boolean):
+            raise SpldaError(f"{place}: expected --name=value")
+        if action is None:
+            raise SpldaError(f"{place}: {self._unknown(name)}")
+        if name in ("--config", "--help"):
+            raise SpldaError(f"{place}: {name} belongs on the command line")
+        try:
+            self._check_value(action, self._get_value(action, value))
+        except argparse.ArgumentError as error:
+            raise SpldaError(f"{place}: {name}: {error.message}") from None
+        return name, value
+
+    def _unknown(self, name: str) -> str:
         nearest = difflib.get_close_matches(name, self._option_string_actions, n=1, cutoff=0)
-        self.error(f"unknown option {name}; the nearest is {nearest[0]}")
+        return f"unknown option {name}; the nearest is {nearest[0]}"
+
+
+def _canonical(name: str) -> str:
+    return name.replace("_", "-").lower()
 
 
 class _HelpFormatter(argparse.RawDescriptionHelpFormatter):

@@ -16,10 +16,11 @@ class Entry(NamedTuple):
     place: str
 
 
-def read_config(rxfilename: Filename) -> dict[str, Entry]:
+def read_config(rxfilename: Filename, text: str | None = None) -> dict[str, Entry]:
+    """`text` is the file's, if it has been read already."""
     name = input_name(rxfilename)
     # YAML forbids most tabs, and a flat list of settings has no use for indentation.
-    text = read_text(rxfilename).replace("\t", " ")
+    text = (read_text(rxfilename) if text is None else text).replace("\t", " ")
     try:
         root = yaml.compose(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:

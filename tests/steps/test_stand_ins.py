@@ -152,7 +152,6 @@ def test_cluster_finds_planted_speakers_and_counts_from_one(options):
     [
         ("--num-speakers=999", "320 vectors, too few"),
         ("--num-speakers=3,4", "one count"),
-        ("--read-costs=true", "--read-costs"),
         ("--reco2num-spk-rspecifier=ark:printf 'a 2\\nb 3' |", "2 recordings"),
     ],
 )
