@@ -1,33 +1,28 @@
 """Named arrays in HDF5 and `.npz` files that other programs wrote. Nothing is unpickled.
 
 A layout gives each array's axes, such as `{"mean": "d", "lda": "d D"}`, and `sizes` the axes that
-are known already. Shapes are checked before any data is read, so a small file cannot fill the
-memory.
+are known already. HDF5's shapes are checked before its data is read, and `open_npz` limits what a
+zip unpacks to, so a small file cannot fill the memory.
 """
 
 import io
-import tokenize
-import zipfile
-import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 
 from splda.base.errors import SpldaError
+from splda.formats.kaldi.cursor import Cursor, located
+from splda.formats.numpy_files import open_npz, parse_npy
 from splda.formats.streams import open_file, open_output
 
 MAX_AXIS = 4096
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-# What h5py, zipfile and NumPy's parser of headers raise on damaged bytes.
-_DAMAGE = (
-    *(OSError, KeyError, TypeError, ValueError, OverflowError, RuntimeError, EOFError),
-    *(zipfile.BadZipFile, zlib.error, SyntaxError, tokenize.TokenError),
-)
+# What h5py raises on damaged bytes.
+_DAMAGE = (OSError, KeyError, TypeError, ValueError, OverflowError, RuntimeError)
 
 Arrays = dict[str, np.ndarray]
 Layout = Mapping[str, str]
@@ -44,7 +39,7 @@ def read_hdf5(
     path: Path, layout: Layout, sizes: dict[str, int], optional: Collection[str] = ()
 ) -> Arrays:
     h5py, arrays = _h5py(path), {}
-    with open_file(path) as stream, _blaming(path, "HDF5"), h5py.File(stream, "r") as file:
+    with open_file(path) as stream, _blaming(path), h5py.File(stream, "r") as file:
         wanted = [name for name in layout if name not in optional or name in list(file)]
         _check_names(path, wanted, list(file))
         for name in wanted:
@@ -58,16 +53,14 @@ def read_hdf5(
 
 def read_npz(path: Path, layout: Layout, sizes: dict[str, int]) -> Arrays:
     arrays = {}
-    with open_file(path) as stream, _blaming(path, ".npz"), zipfile.ZipFile(stream) as zipped:
-        _check_names(path, layout, [name.removesuffix(".npy") for name in zipped.namelist()])
+    with open_npz(path) as zipped:
+        members = {name.removesuffix(".npy"): name for name in zipped.namelist()}
+        _check_names(path, layout, list(members))
         for name, axes in layout.items():
-            with zipped.open(f"{name}.npy") as member:
-                old = npy.read_magic(member) == (1, 0)
-                header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-                shape, _, dtype = header(member)
-                _check_header(path, name, shape, dtype, axes, sizes)
-                member.seek(0)
-                arrays[name] = _finite(path, name, npy.read_array(member, allow_pickle=False))
+            with located(f"{path}, '{name}'"):
+                array = parse_npy(Cursor(iter([zipped.read(members[name])])))
+            _check_header(path, name, array.shape, array.dtype, axes, sizes)
+            arrays[name] = _finite(path, name, array)
     return arrays
 
 
@@ -97,11 +90,11 @@ def _h5py(path: Path) -> Any:
 
 
 @contextmanager
-def _blaming(path: Path, kind: str) -> Iterator[None]:
+def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        raise SpldaError(f"{path}: this is not a whole {kind} file ({error})") from None
+        raise SpldaError(f"{path}: this is not a whole HDF5 file ({error})") from None
 
 
 def _check_names(path: Path, wanted: Collection[str], found: list[str]) -> None:

@@ -78,7 +78,7 @@ def test_a_damaged_file_is_refused_or_reads_as_it_was(write, read, place, change
         (GOOD | {"mean": 1.0}, r"'mean' has shape \(\)"),
         (GOOD | {"mean": np.array([1, np.nan, 1])}, "'mean' holds a NaN"),
         (GOOD | {"mean": np.array([b"a", b"b", b"c"])}, "does not hold real numbers"),
-        (GOOD | {"mean": np.zeros(0)}, "an axis has 1 to 4096"),
+        (GOOD | {"mean": np.zeros(0)}, r"'mean'.* shape \(0,\)"),
         (GOOD | {"mean": np.zeros(MAX_AXIS + 1)}, "an axis has 1 to 4096"),
     ],
 )
@@ -98,7 +98,7 @@ class Trap:
 
 def test_objects_are_not_unpickled(tmp_path):
     save_npz(tmp_path / "file", GOOD | {"mean": np.array([Trap(tmp_path / "ran")] * 3)})
-    with pytest.raises(SpldaError, match="does not hold real numbers"):
+    with pytest.raises(SpldaError, match="'mean': it holds pickled objects"):
         read_npz(tmp_path / "file", LAYOUT, {})
     assert not (tmp_path / "ran").exists()
 
@@ -110,7 +110,7 @@ def test_a_small_file_that_claims_a_vast_array_is_refused_unread(tmp_path):
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
         np.lib.format.write_array_header_1_0(member, header)
     for read, name in (read_hdf5, "h5"), (read_npz, "npz"):
-        with pytest.raises(SpldaError, match="an axis has"):
+        with pytest.raises(SpldaError, match=r"an axis has|truncated"):
             read(tmp_path / name, {"lda": "d D"}, {})
 
 
