@@ -113,10 +113,11 @@ def _two_steps(mean1: np.ndarray, lda: np.ndarray, mean2: np.ndarray) -> Preproc
 def _for_vbx(steps: Preprocessing, plda: Plda) -> BackEnd:
     _require_scaling(steps)
     if weak := np.count_nonzero(plda.psi <= _LEAST_PSI_RATIO * plda.psi[0]):
+        floor = max(1e-6, 10 * _LEAST_PSI_RATIO * plda.psi[0])
         raise SpldaError(
             f"its between-speaker variance, psi, is zero or nearly so in {weak} of {plda.dim} "
-            "dimensions, and that toolkit divides by psi. --psi-floor=1e-6 raises it, and so "
-            "changes the scores a little"
+            f"dimensions, and that toolkit divides by psi. --psi-floor={floor:.0e} raises it, and "
+            "so changes the scores a little"
         )
     return steps if steps.scales_first else _without_offset(steps), plda
 

@@ -6,7 +6,7 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.maths.model import Plda
 from splda.maths.preprocessing import Preprocessing
-from splda.workflows.models import ModelFolder, model_files
+from splda.workflows.models import ModelFolder, model_files, read_plda, write_plda
 
 
 def table_of(vectors):
@@ -31,3 +31,8 @@ def test_a_folder_with_no_mean_takes_that_of_the_new_vectors(tmp_path, columns):
     want *= np.sqrt(3) / np.linalg.norm(want, axis=1, keepdims=True)
     got = model.recentred(raw.mean(axis=0)).prepare(table_of(raw))
     assert_allclose(got.vectors, want, atol=1e-5)
+
+
+def test_a_model_is_read_from_a_command_too_long_to_be_a_files_name(tmp_path):
+    write_plda(tmp_path / "plda", Plda(np.zeros(2), np.eye(2), np.array([2.0, 1.0])))
+    assert list(read_plda(f"{'true; ' * 60}cat {tmp_path}/plda |").psi) == [2, 1]

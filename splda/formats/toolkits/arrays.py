@@ -6,6 +6,7 @@ zip unpacks to, so a small file cannot fill the memory.
 """
 
 import io
+import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,7 +30,7 @@ Layout = Mapping[str, str]
 
 
 def is_hdf5(path: Path) -> bool:
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113  Path's own test fails on a name that is too long.
         return False
     with open_file(path) as file:
         return file.read(len(_HDF5_MARK)) == _HDF5_MARK
