@@ -26,7 +26,7 @@ from splda.maths.self_calibration import calibrate_on_found_speakers
 from splda.settings import Settings
 from splda.workflows.adaptation import adapt
 
-_P_TARGET = Settings().p_target
+_P_TARGET = Settings().priors[0]
 _FOLDS = 5
 
 

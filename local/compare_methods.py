@@ -100,7 +100,7 @@ def _cell(method: Method, samples: int, task: Task) -> str:
     scores = method(task)
     errors = ErrorCurve.of(scores, task.trials.is_target)
     low, high = np.percentile(bootstrap_eers(task, scores, samples), [2.5, 97.5])
-    return f"{errors.eer:.2f} ({low:.1f}–{high:.1f}) / {errors.min_dcf(Settings().p_target):.3f}"
+    return f"{errors.eer:.2f} ({low:.1f}–{high:.1f}) / {errors.min_dcf(*Settings().priors):.3f}"
 
 
 def bootstrap_eers(task: Task, scores: np.ndarray, samples: int) -> list[float]:

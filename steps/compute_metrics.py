@@ -1,40 +1,77 @@
 #!/usr/bin/env python3
 """Print the EER, minDCF, actDCF and Cllr of a score file.
 
-Scores are matched to the labelled trials by key, so their order does not matter. actDCF and Cllr
-take the scores for natural log-likelihood ratios.
+Scores are matched to the labelled trials by key, so their order does not matter. A score file that
+carries its labels needs no <trials>. actDCF and Cllr take the scores for natural log-likelihood
+ratios. With several priors, the costs on the first line are their means.
+
+The thresholds at the EER and at minDCF go to standard error, or with several priors to standard
+output. Accept from a threshold up.
+
+Our EER is the mean of the two error rates where they are nearest. Kaldi's compute-eer gives the
+miss rate alone, at the first target score where it has caught up with the false alarms. The two
+differ by up to one trial of the rarer kind, or by more where many scores tie.
 
 Example:
-  splda compute-metrics --p-target=0.01 exp/mine/scores/adapted data/mine/trials
+  splda compute-metrics --p-target=0.01,0.005 exp/mine/scores/adapted data/mine/trials
 """
 
+import logging
+from functools import partial
+from pathlib import Path
+
 from splda.cli import run
-from splda.cli.options import step_parser
-from splda.formats.kaldi.trials import read_scores, read_trials
-from splda.formats.streams import write_text
+from splda.cli.options import add_flag, step_parser
+from splda.formats.kaldi.trials import read_scores
+from splda.formats.streams import check_writable, open_output, write_text
 from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
 from splda.workflows.configuration import add_setting_options, settings_of
-from splda.workflows.labelled_scores import match_scores
+from splda.workflows.labelled_scores import label_scores
+
+logger = logging.getLogger(__name__)
 
 
 def main(argv: list[str]) -> None:
     parser = step_parser(__doc__)
     parser.add_argument("scores", metavar="<scores>")
-    parser.add_argument("trials", metavar="<trials>")
-    add_setting_options(parser, ["p_target", "skip_missing_trials"])
+    # With nargs="?", no option could stand between the two files.
+    parser.add_argument("trials", metavar="<trials>", help="may be left out").required = False
+    parser.add_argument(
+        "--det-plot", metavar="FILE", type=Path, help="draw the DET curve, as .png, .pdf or .svg"
+    )
+    add_flag(parser, "--details", help="print the thresholds on standard output")
+    add_setting_options(parser, ["p_target", "c_miss", "c_fa", "skip_missing_trials"])
     args = parser.parse_args(argv)
     settings = settings_of(args)
+    if args.det_plot and args.det_plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        parser.error(f"--det-plot: {args.det_plot} must end in .png, .pdf or .svg")
+    check_writable(args.det_plot)
 
-    scores, is_target = match_scores(
-        *read_scores(args.scores), read_trials(args.trials), settings.skip_missing_trials
-    )
-    errors, p_target = ErrorCurve.of(scores, is_target), settings.p_target
+    scored = read_scores(args.scores, need_keys=args.trials is not None)
+    scores, is_target = label_scores(*scored, args.trials, settings.skip_missing_trials)
+    errors, priors = ErrorCurve.of(scores, is_target), settings.priors
     write_text(
         "-",
-        f"EER {errors.eer:.2f}%  minDCF {errors.min_dcf(p_target):.3f}  "
-        f"actDCF {actual_dcf(scores, is_target, p_target):.3f}  "
+        f"EER {errors.eer:.2f}%  minDCF {errors.min_dcf(*priors):.3f}  "
+        f"actDCF {actual_dcf(scores, is_target, *priors):.3f}  "
         f"Cllr {cllr(scores, is_target):.3f}\n",
     )
+    details = [f"equal errors: threshold {errors.eer_threshold!r}"] + [
+        f"P_target {settings.cost_text(number)}: minDCF {errors.min_dcf(prior):.3f} at threshold "
+        f"{errors.min_dcf_threshold(prior)!r}  actDCF {actual_dcf(scores, is_target, prior):.3f}"
+        for number, prior in enumerate(priors)
+    ]
+    if args.details or len(priors) > 1:
+        write_text("-", "".join(line + "\n" for line in details))
+    else:  # Scripts count on the one line.
+        logger.info("%s", "; ".join(details))
+
+    if args.det_plot:
+        from splda.report.charts import det_curves, picture_of  # Matplotlib is slow to import.
+
+        draw = partial(det_curves, curves={"all trials": errors})
+        with open_output(args.det_plot) as stream:
+            stream.write(picture_of(draw, args.det_plot.suffix[1:].lower()))
 
 
 if __name__ == "__main__":

@@ -42,22 +42,19 @@ class Lines(NamedTuple):
 def read_text(rxfilename: Filename) -> str:
     """Read UTF-8, UTF-16 or UTF-32, marked or not. Every line end becomes LF."""
     with open_blocks(rxfilename) as blocks:
-        return decode_text(blocks, input_name(rxfilename))
-
-
-def decode_text(blocks: Iterator[bytes], name: str) -> str:
-    """Decode as `read_text` does, for a caller that had to look at the bytes first."""
-    return "".join(data.decode() for data, _ in _clean_pieces(blocks, name))
+        return "".join(data.decode() for data, _ in _clean_pieces(blocks, input_name(rxfilename)))
 
 
 @contextmanager
 def open_lines(rxfilename: Filename) -> Iterator[Iterator[Lines]]:
     """Read as `read_text` does, a block at a time, for files too large to hold as text."""
     with open_blocks(rxfilename) as blocks:
-        yield (
-            Lines(data if data.endswith(b"\n") else data + b"\n", number)
-            for data, number in _clean_pieces(blocks, input_name(rxfilename))
-        )
+        yield lines_of(blocks, input_name(rxfilename))
+
+
+def lines_of(blocks: Iterator[bytes], name: str) -> Iterator[Lines]:
+    for data, number in _clean_pieces(blocks, name):
+        yield Lines(data if data.endswith(b"\n") else data + b"\n", number)
 
 
 def to_utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
@@ -114,7 +111,8 @@ def _clean_pieces(blocks: Iterator[bytes], name: str) -> Iterator[tuple[bytes, i
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if b"\0" in data:
             line = number + data.count(b"\n", 0, data.index(b"\0"))
-            raise SpldaError(f"{name}, line {line}: binary data where text belongs")
+            hint = "; this looks like a binary ark or model" * bool(_KALDI_BINARY.match(data))
+            raise SpldaError(f"{name}, line {line}: binary data where text belongs{hint}")
         if not data.isascii():
             _check_utf8(data, number, name)
             # Files joined with `cat` keep their marks.

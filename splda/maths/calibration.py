@@ -7,8 +7,6 @@ import numpy as np
 from splda.base.errors import SpldaError
 from splda.maths.metrics import bayes_threshold
 
-_MAX_STEPS, _MAX_HALVINGS, _SETTLED = 100, 40, 1e-13
-
 
 @dataclass(frozen=True)
 class Calibration:
@@ -46,24 +44,17 @@ class Calibration:
 
 
 def _regress(inputs: np.ndarray, wanted: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The slope and intercept of weighted logistic regression, by Newton's method."""
+    """The slope and intercept of weighted logistic regression."""
+    from scipy.optimize import minimize  # Slow to import, and most runs calibrate nothing.
+
     design = np.array([inputs, np.ones(len(inputs))])
+    # At an extreme prior the loss is tiny. This keeps it near 1, where SciPy's tolerances apply.
+    weights = weights / min(weights @ wanted, weights @ (1 - wanted))
 
-    def loss(line: np.ndarray) -> float:
+    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
         log_odds = line @ design
-        return float(weights @ (np.logaddexp(0, log_odds) - wanted * log_odds))
+        softplus = np.logaddexp(0, log_odds)
+        errors = np.exp(log_odds - softplus) - wanted
+        return weights @ (softplus - wanted * log_odds), design @ (weights * errors)
 
-    line = np.zeros(2)
-    for _ in range(_MAX_STEPS):
-        posterior = (1 + np.tanh(line @ design / 2)) / 2
-        gradient = design @ (weights * (posterior - wanted))
-        hessian = (design * (weights * posterior * (1 - posterior))) @ design.T
-        step, before = np.linalg.lstsq(hessian, gradient, rcond=None)[0], loss(line)
-        if gradient @ step < _SETTLED * before:
-            break
-        for _ in range(_MAX_HALVINGS):
-            if loss(line - step) < before:
-                break
-            step /= 2
-        line -= step
-    return line
+    return minimize(loss, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x

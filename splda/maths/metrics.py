@@ -9,10 +9,15 @@ from splda.base.errors import SpldaError
 
 @dataclass(frozen=True, eq=False)
 class ErrorCurve:
-    """The two error rates at every threshold that falls between distinct scores, lowest first."""
+    """The two error rates at each distinct score and at infinity, lowest first.
+
+    A trial is accepted if its score reaches the threshold. Every cost here is at equal prices for
+    both errors: other prices amount to another prior, as `Settings.priors` works out.
+    """
 
     miss: np.ndarray
     false_alarm: np.ndarray
+    thresholds: np.ndarray
 
     @classmethod
     def of(
@@ -25,24 +30,38 @@ class ErrorCurve:
         weights = np.ones(len(scores)) if weights is None else weights
         targets = np.cumsum((weights * is_target)[order])
         nontargets = np.cumsum((weights * ~is_target)[order])
-        between_scores = np.append(np.diff(scores[order]) > 0, True)
+        rising = scores[order]
+        between_scores = np.append(np.diff(rising) > 0, True)
         return cls(
             miss=np.append(0, targets[between_scores] / targets[-1]),
             false_alarm=np.append(1, 1 - nontargets[between_scores] / nontargets[-1]),
+            thresholds=np.append(rising[between_scores], np.inf),
         )
 
     @property
     def eer(self) -> float:
         """The equal error rate in percent: the mean of the two rates where they are nearest."""
-        nearest = np.abs(self.miss - self.false_alarm).argmin()
-        return 50 * float(self.miss[nearest] + self.false_alarm[nearest])
+        return 50 * float(self.miss[self._nearest] + self.false_alarm[self._nearest])
+
+    @property
+    def eer_threshold(self) -> float:
+        return float(self.thresholds[self._nearest])
+
+    @property
+    def _nearest(self) -> np.intp:
+        return np.abs(self.miss - self.false_alarm).argmin()
 
     def miss_at(self, false_alarm: float) -> float:
         """The least miss rate with no more than this rate of false alarms."""
         return float(self.miss[np.argmax(self.false_alarm <= false_alarm * (1 + 1e-9))])
 
-    def min_dcf(self, p_target: float) -> float:
-        return float(detection_cost(self.miss, self.false_alarm, p_target).min())
+    def min_dcf(self, *priors: float) -> float:
+        """The mean over the priors of the least cost, each at its own threshold."""
+        costs = [detection_cost(self.miss, self.false_alarm, prior).min() for prior in priors]
+        return float(np.mean(costs))
+
+    def min_dcf_threshold(self, prior: float) -> float:
+        return float(self.thresholds[detection_cost(self.miss, self.false_alarm, prior).argmin()])
 
 
 def detection_cost(miss: np.ndarray, false_alarm: np.ndarray, p_target: float) -> np.ndarray:
@@ -55,11 +74,14 @@ def bayes_threshold(p_target: float) -> float:
     return float(np.log((1 - p_target) / p_target))
 
 
-def actual_dcf(llrs: np.ndarray, is_target: np.ndarray, p_target: float) -> float:
-    """The cost of the decisions that the scores make, when taken for log-likelihood ratios."""
-    accepted = llrs >= bayes_threshold(p_target)
-    miss, false_alarm = 1 - accepted[is_target].mean(), accepted[~is_target].mean()
-    return float(detection_cost(miss, false_alarm, p_target))
+def actual_dcf(llrs: np.ndarray, is_target: np.ndarray, *priors: float) -> float:
+    """The mean cost of the decisions that the scores make, when taken for log-likelihood ratios."""
+    costs = []
+    for prior in priors:
+        accepted = llrs >= bayes_threshold(prior)
+        miss, false_alarm = 1 - accepted[is_target].mean(), accepted[~is_target].mean()
+        costs.append(detection_cost(miss, false_alarm, prior))
+    return float(np.mean(costs))
 
 
 def cllr(llrs: np.ndarray, is_target: np.ndarray) -> float:

@@ -48,20 +48,25 @@ _SPECTRUM_RANGE = 1e-4
 
 
 def svg_of(draw: Drawing) -> str:
-    """The same text for the same drawing, whatever the user's matplotlibrc says."""
+    return picture_of(draw, "svg").decode()
+
+
+def picture_of(draw: Drawing, form: str) -> bytes:
+    """The same svg, pdf or png for the same drawing, whatever the user's matplotlibrc says."""
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(form)
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(4.8, 3.3))
         draw(figure.add_axes((0.16, 0.15, 0.79, 0.8)))
-        text = io.StringIO()
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
-    return text.getvalue()
+        picture = io.BytesIO()
+        figure.savefig(picture, format=form, metadata=undated, dpi=200)
+    return picture.getvalue()
 
 
 def det_curves(axes: Axes, curves: Mapping[str, ErrorCurve]) -> None:
     for name, curve in curves.items():
-        label = f"{name}, EER {curve.eer:.2f}%"
-        axes.plot(*det_points(curve), color=_COLOURS[name], label=label)
-        axes.plot(*[ndtri(curve.eer / 100)] * 2, "o", color=_COLOURS[name], markersize=5)
+        colour = _COLOURS.get(name, _BLUE)
+        axes.plot(*det_points(curve), color=colour, label=f"{name}, EER {curve.eer:.2f}%")
+        axes.plot(*[ndtri(curve.eer / 100)] * 2, "o", color=colour, markersize=5)
     worst = max(curve.eer for curve in curves.values())
     limits = ndtri(_LEAST_RATE), ndtri(0.85 if worst < 30 else 0.995)
     axes.plot(limits, limits, color=_GREY, linewidth=0.6, linestyle=":")

@@ -39,10 +39,10 @@ def _key_figures(summary: Summary) -> Html:
     settings, tiles = summary.settings, []
     before, after = (summary.systems[name].errors for name in ("unadapted", "adapted"))
     if before and after:
-        old, new = (errors.min_dcf(settings.p_target) for errors in (before, after))
+        old, new = (errors.min_dcf(*settings.priors) for errors in (before, after))
         tiles += [
             _tile("Equal error rate", f"{after.eer:.2f}%", f"{before.eer:.2f}% unadapted"),
-            _tile(f"minDCF at {settings.p_target:g}", f"{new:.3f}", f"{old:.3f} unadapted"),
+            _tile(f"minDCF at {settings.cost_text()}", f"{new:.3f}", f"{old:.3f} unadapted"),
         ]
     found = "none" if summary.state.plan.fallback else f"{summary.speakers_found:,}"
     tiles.append(_tile("Speakers found", found, f"in {len(summary.keys):,} vectors"))
@@ -50,7 +50,7 @@ def _key_figures(summary: Summary) -> Html:
         index, speakers = agreement.adjusted_rand_index, agreement.true_speakers
         tiles.append(_tile("Adjusted Rand index", f"{index:.3f}", f"{speakers:,} true speakers"))
     if summary.calibration:
-        threshold = summary.calibration.threshold(settings.p_target)
+        threshold = summary.calibration.threshold(settings.priors[0])
         tiles.append(
             _tile("Proposed threshold", f"{threshold:.4g}", f"on {summary.last_system} scores")
         )

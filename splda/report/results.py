@@ -16,26 +16,26 @@ def _data(summary: Summary) -> list[str]:
 
 
 def _error_rates(summary: Summary) -> list[str]:
-    p_target = summary.settings.p_target
+    settings = summary.settings
     lines = [
-        f"{name + ':':10} EER {errors.eer:.2f}%  minDCF {errors.min_dcf(p_target):.3f}"
+        f"{name + ':':10} EER {errors.eer:.2f}%  minDCF {errors.min_dcf(*settings.priors):.3f}"
         for name, system in summary.systems.items()
         if (errors := system.errors)
     ]
-    return (
-        [*lines, f"P_target: {p_target:g}"] if lines else ["no labelled trials, so no error rates"]
-    )
+    if not lines:
+        return ["no labelled trials, so no error rates"]
+    return [*lines, f"P_target: {settings.cost_text()}"]
 
 
 def _calibration(summary: Summary) -> list[str]:
     if (calibration := summary.calibration) is None:
         return []
-    p_target = summary.settings.p_target
+    settings = summary.settings
     return [
         f"calibration: scale {calibration.scale:.4g}  offset {calibration.offset:.4g}  "
         "(from the speakers found, with no labels)",
-        f"threshold: {calibration.threshold(p_target):.4g}  "
-        f"(on the {summary.last_system} scores, for P_target {p_target:g})",
+        f"threshold: {calibration.threshold(settings.priors[0]):.4g}  "
+        f"(on the {summary.last_system} scores, for P_target {settings.cost_text(0)})",
         *(
             f"{when + ' calibration:':19} actDCF {cost:.3f}  Cllr {bits:.3f}"
             for when, (cost, bits) in summary.calibration_costs().items()

@@ -40,7 +40,7 @@ def _trials(summary: Summary) -> list[Html]:
             continue
         threshold = None
         if summary.calibration and name == summary.last_system:
-            threshold = summary.calibration.threshold(summary.settings.p_target)
+            threshold = summary.calibration.threshold(summary.settings.priors[0])
         draw = partial(
             charts.score_distributions,
             scores=system.scores,
@@ -65,10 +65,10 @@ def _operating_points(curves: dict[str, ErrorCurve]) -> Html:
 def _calibration(summary: Summary) -> list[Html]:
     if (calibration := summary.calibration) is None:
         return []
-    p_target = summary.settings.p_target
+    prior, named = summary.settings.priors[0], summary.settings.cost_text(0)
     text = (
         f"Accept a trial whose {summary.last_system} score is "
-        f"{calibration.threshold(p_target):.4g} or more, for a target prior of {p_target:g}. "
+        f"{calibration.threshold(prior):.4g} or more, for a target prior of {named}. "
         f"Scale {calibration.scale:.4g} and offset {calibration.offset:.4g} make the scores "
         "log-likelihood ratios. They were fitted to the speakers found, with no labels."
     )

@@ -61,6 +61,6 @@ class Summary:
         if self.calibration is None or scores is None or is_target is None:
             return {}
         return {
-            when: (actual_dcf(llrs, is_target, self.settings.p_target), cllr(llrs, is_target))
+            when: (actual_dcf(llrs, is_target, *self.settings.priors), cllr(llrs, is_target))
             for when, llrs in (("before", scores), ("after", self.calibration.apply(scores)))
         }

@@ -25,7 +25,7 @@ class Verdict:
 def verdict_of(summary: Summary) -> Verdict:
     before, after = (summary.systems[name].errors for name in ("unadapted", "adapted"))
     if before and after and summary.is_target is not None:
-        verdict = _compare(before, after, summary.is_target, summary.settings.p_target)
+        verdict = _compare(before, after, summary.is_target, summary.settings.priors)
     else:
         cause = "There are no labelled trials of both kinds, so nothing here shows that it helped."
         verdict = Verdict("unsure", "Adaptation was not tested", [cause])
@@ -46,9 +46,9 @@ def verdict_of(summary: Summary) -> Verdict:
 
 
 def _compare(
-    before: ErrorCurve, after: ErrorCurve, is_target: np.ndarray, p_target: float
+    before: ErrorCurve, after: ErrorCurve, is_target: np.ndarray, priors: list[float]
 ) -> Verdict:
-    old_cost, new_cost = before.min_dcf(p_target), after.min_dcf(p_target)
+    old_cost, new_cost = before.min_dcf(*priors), after.min_dcf(*priors)
     figures = (
         f"The equal error rate went from {before.eer:.2f}% to {after.eer:.2f}%, and minDCF from "
         f"{old_cost:.3f} to {new_cost:.3f}, on {len(is_target):,} trials."

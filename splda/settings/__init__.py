@@ -188,9 +188,16 @@ class Settings:
         False, FLAG, 4,
         "calibrate the adapted scores on the speakers found, and propose a threshold")
 
-    p_target: float = _setting(
-        0.01, replace(POSITIVE_SHARE, high=0.999), 5,
-        "prior of a target trial in the detection cost")
+    p_target: float | tuple[float, ...] = _setting(
+        0.01, replace(POSITIVE_SHARE, high=0.999).or_list(), 5,
+        "prior of a target trial in the detection cost; of a list, the costs are averaged and "
+        "the first sets the threshold")
+    c_miss: float = _setting(
+        1.0, real(0.001, 1000), 5,
+        "price of a miss in the detection cost")
+    c_fa: float = _setting(
+        1.0, real(0.001, 1000), 5,
+        "price of a false alarm in the detection cost")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -198,6 +205,23 @@ class Settings:
             object.__setattr__(self, setting.name, parse(setting.name, getattr(self, setting.name)))
         if self.lda_dim is not None and self.transform != "lda":
             raise SpldaError(f"lda_dim needs transform lda, but transform is {self.transform}")
+
+    @property
+    def p_targets(self) -> tuple[float, ...]:
+        return self.p_target if isinstance(self.p_target, tuple) else (self.p_target,)
+
+    @property
+    def priors(self) -> list[float]:
+        """For each of `p_targets`, the prior that gives the same cost at equal prices."""
+        if self.c_miss == self.c_fa:
+            return list(self.p_targets)
+        return [p * self.c_miss / (p * self.c_miss + (1 - p) * self.c_fa) for p in self.p_targets]
+
+    def cost_text(self, which: int | None = None) -> str:
+        """One of `p_targets` or all, for a message, with the prices unless they are equal."""
+        prices = f" (C_miss {self.c_miss:g}, C_fa {self.c_fa:g})" * (self.c_miss != self.c_fa)
+        chosen = self.p_targets if which is None else [self.p_targets[which]]
+        return " and ".join(f"{p:g}" for p in chosen) + prices
 
     def of_stage(self, stage: int) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names_of_stage(stage)}

@@ -6,10 +6,14 @@ from hypothesis import strategies as st
 
 from splda.base.errors import SpldaError
 from splda.formats import text
-from splda.formats.text import decode_text, open_lines, read_text
+from splda.formats.text import lines_of, open_lines, read_text
 
 CLEAN = "Björk 話者 𝒳\n\nsecond\tline\n"
 ENCODINGS = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+
+
+def decode(blocks):
+    return "".join(data.decode() for data, _ in lines_of(blocks, "list"))
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -26,11 +30,11 @@ def test_every_encoding_and_line_end_gives_the_clean_text(tmp_path, encoding, ma
 def test_a_block_may_end_inside_a_character_or_a_line_end(encoding, line_end):
     data = ("\ufeff" + CLEAN.replace("\n", line_end)).encode(encoding)
     for cut in range(4, len(data)):
-        assert decode_text(iter([data[:cut], data[cut:]]), "list") == CLEAN
+        assert decode(iter([data[:cut], data[cut:]])) == CLEAN
 
 
 def test_marks_left_by_joining_files_are_dropped():
-    assert decode_text(iter(["\ufeffa\n\ufeffb\n".encode()]), "list") == "a\nb\n"
+    assert decode(iter(["\ufeffa\n\ufeffb\n".encode()])) == "a\nb\n"
 
 
 def test_blocks_hold_whole_lines_and_know_their_numbers(tmp_path):
@@ -63,13 +67,13 @@ def test_what_is_not_text_is_refused_with_its_line(tmp_path, data, message):
 def test_an_endless_line_is_refused(monkeypatch):
     monkeypatch.setattr(text, "MAX_LINE_BYTES", 100)
     with pytest.raises(SpldaError, match="a line of more than 100 bytes"):
-        decode_text(iter(lambda: b"x" * 30, b""), "list")
+        decode(iter(lambda: b"x" * 30, b""))
 
 
 @given(st.binary(max_size=40))
 def test_any_bytes_give_clean_text_or_our_own_error(data):
     try:
-        decoded = decode_text(iter([data]), "list")
+        decoded = decode(iter([data]))
     except SpldaError:
         return
     assert "\r" not in decoded and "\0" not in decoded

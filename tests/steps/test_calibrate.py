@@ -30,6 +30,24 @@ def test_a_line_trained_on_one_file_calibrates_another():
     np.testing.assert_allclose(scores("out"), [2, -2], atol=0.15)
 
 
+def test_scores_that_carry_their_labels_need_no_trials():
+    write_trials(["1", "0"])
+    step("calibrate", "dev", "--p-target=0.2", "trials", "eval", "matched")
+    pairs = zip(rows("trials"), rows("dev")[::-1], strict=True)
+    write_rows(Path("labelled"), [(*trial, scored[2]) for trial, scored in pairs])
+    step("calibrate", "--p-target=0.5", "--c-fa=4", "labelled", "eval", "out")
+    np.testing.assert_allclose(scores("out"), scores("matched"), rtol=1e-6)
+
+    with pytest.raises(SpldaError, match="is <scores-out> missing"):
+        step("calibrate", "labelled", "trials", "eval")
+    assert scores("eval").tolist() == [20, 0]
+
+
+def test_the_output_is_checked_before_the_inputs_are_read():
+    with pytest.raises(SpldaError, match="cannot write absent/out"):
+        step("calibrate", "dev", "trials", "eval", "absent/out")
+
+
 def test_swapped_labels_are_refused():
     write_trials(["nontarget", "target"])
     with pytest.raises(SpldaError, match=r"dev: .*swapped"):

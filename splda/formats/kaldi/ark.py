@@ -1,9 +1,11 @@
-"""Read an ark of vectors from start to end."""
+"""Read an ark of vectors from start to end, and write an ark of anything."""
 
 import functools
 import logging
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, pa
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
 from splda.formats.kaldi.keys import KEY_PATTERN, decode_keys, parse_key
-from splda.formats.streams import Filename, input_name, open_blocks, size_hint
+from splda.formats.kaldi.specifiers import WriteSpecifier
+from splda.formats.streams import Filename, input_name, open_blocks, open_output, size_hint
 from splda.formats.text import to_utf8
 
 logger = logging.getLogger(__name__)
@@ -33,6 +36,19 @@ def read_ark(rxfilename: Filename, permissive: bool) -> tuple[list[str], np.ndar
                 raise
             logger.warning("%s; keeping the %d vectors before it", error, len(rows.keys))
     return rows.keys, rows.finish()
+
+
+def write_ark(specifier: WriteSpecifier, entries: Iterable[tuple[bytes, bytes]]) -> None:
+    """Write each key and its object, and the scp if one is asked for."""
+    path, position = os.fsencode(specifier.ark), 0
+    # The scp is finished last, so it never points into an ark that is not there yet.
+    scp_output = open_output(specifier.scp) if specifier.scp else nullcontext()
+    with scp_output as scp, open_output(specifier.ark) as ark:
+        for key, value in entries:
+            ark.write(b"%b %b" % (key, value))
+            if scp:
+                scp.write(b"%b %b:%d\n" % (key, path, position + len(key) + 1))
+            position += len(key) + 1 + len(value)
 
 
 def mixed_dimensions(name: str, key: str, size: int, first_key: str, first_size: int) -> SpldaError:

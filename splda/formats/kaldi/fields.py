@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.base.errors import SpldaError
 from splda.formats.text import Lines
 
 _WORD = 8
@@ -35,13 +34,6 @@ def split_fields(lines: Lines) -> Fields:
     counts = np.diff(fields_so_far, prepend=0)
     kept = np.flatnonzero(counts)
     return Fields(lines.data, starts, ends, counts[kept], kept + lines.first_number)
-
-
-def check_lengths(fields: Fields, limit: int, name: str) -> None:
-    too_long = np.flatnonzero(fields.ends - fields.starts > limit)
-    if too_long.size:
-        line = np.repeat(fields.line_numbers, fields.counts)[too_long[0]]
-        raise SpldaError(f"{name}, line {line}: a field of more than {limit:,} bytes")
 
 
 def gather(data: bytes | memoryview, starts: np.ndarray, size: int) -> np.ndarray:

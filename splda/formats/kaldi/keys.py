@@ -12,6 +12,7 @@ KEY_PATTERN = rb"[^\0- ]{1,%d}" % MAX_KEY_BYTES
 _KEY = re.compile(KEY_PATTERN)
 _BYTE_ORDER_MARK = "\ufeff".encode()
 _KEYS_SHOWN = 5
+_AUDIO_ENDING = re.compile(r"\.(?:wav|sph|flac|m4a|mp3|mp4|ogg|opus)\Z")
 
 
 def parse_key(cursor: Cursor) -> str:
@@ -58,6 +59,21 @@ def first_duplicate(keys: Sequence[str]) -> tuple[int, int] | None:
             if first_seen.setdefault(key, position) != position:
                 return first_seen[key], position
     return None
+
+
+def places_of(keys: Sequence[str], known: Sequence[str]) -> list[int]:
+    """The place of each key among those known, or −1.
+
+    NIST and VoxCeleb name audio files, whose ending most recipes drop. So if no key is known as it
+    is, endings are set aside, provided that this confuses no two keys of either side.
+    """
+    place = {key: number for number, key in enumerate(known)}
+    if place.keys().isdisjoint(keys):
+        bare = [_AUDIO_ENDING.sub("", key) for key in keys]
+        bare_place = {_AUDIO_ENDING.sub("", key): number for key, number in place.items()}
+        if len(bare_place) == len(place) and len(set(bare)) == len(set(keys)):
+            keys, place = bare, bare_place
+    return [place.get(key, -1) for key in keys]
 
 
 def first_few(keys: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from splda.formats.kaldi.keys import encode_keys
-from splda.formats.kaldi.trial_layout import Column
+from splda.formats.kaldi.vocabulary import Column
 from splda.formats.streams import BLOCK_SIZE
 
 # Eight decimals give at least seven significant digits from 0.01 up.

@@ -1,14 +1,17 @@
 """Kaldi's `segments`: the recording that each utterance was cut from, and where."""
 
 import math
-import re
 from typing import NamedTuple
 
 from splda.base.errors import SpldaError, about
-from splda.formats.streams import Filename, input_name
-from splda.formats.text import read_text
+from splda.formats.kaldi.lists import distinct_rows
+from splda.formats.kaldi.word_tables import open_list
+from splda.formats.sheet import Kind
+from splda.formats.streams import Filename
 
-_FIELD = re.compile(r"[^\0- ]+")
+_SEGMENTS = Kind(
+    "a segments file", ("utterance", "recording"), ("start", "end"), optional=("side",)
+)
 
 
 class Segment(NamedTuple):
@@ -32,15 +35,12 @@ class Segment(NamedTuple):
 def read_segments(rxfilename: Filename) -> dict[str, Segment]:
     """Read `utterance recording start end [channel]`. Each channel is a recording of its own."""
     segments: dict[str, Segment] = {}
-    for line, text in enumerate(read_text(rxfilename).split("\n"), 1):
-        if fields := _FIELD.findall(text):
-            with about(f"{input_name(rxfilename)}, line {line}"):
-                if len(fields) not in (4, 5):
-                    raise SpldaError(
-                        f"expected 'utterance recording start end', but found {len(fields)} fields"
-                    )
-                key, recording, start, end, *channel = fields
-                if key in segments:
-                    raise SpldaError(f"duplicate key {key}")
+    with open_list(rxfilename, _SEGMENTS) as sheet:
+        for line, fields in distinct_rows(sheet):
+            if len(fields) not in (4, 5):
+                layout = "utterance recording start end"
+                raise sheet.error(line, f"expected '{layout}', but found {len(fields)} fields")
+            key, recording, start, end, *channel = fields
+            with about(f"{sheet.name}, line {line}"):
                 segments[key] = Segment.checked(" ".join([recording, *channel]), start, end)
     return segments

@@ -1,16 +1,14 @@
 """Tables of vectors: Kaldi's arks and scps, and NumPy's files."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.ark import GrowingRows, read_ark
+from splda.formats.kaldi.ark import GrowingRows, read_ark, write_ark
 from splda.formats.kaldi.arrays import binary_header, format_text
 from splda.formats.kaldi.keys import encode_keys, first_duplicate, first_few
 from splda.formats.kaldi.scp import read_scp
@@ -21,7 +19,6 @@ from splda.formats.streams import (
     BLOCK_SIZE,
     Filename,
     input_name,
-    open_output,
     output_name,
 )
 
@@ -90,17 +87,9 @@ def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray
     vectors = vectors.astype("<f4" if vectors.dtype == np.float32 else "<f8", copy=False)
     _check_table(keys, vectors, f"cannot write {name}")
     encoded = encode_keys(keys, f"cannot write {name}")
-    if specifier.scp is None:
-        with open_output(specifier.ark) as ark:
-            _write_ark(ark, encoded, vectors, specifier.binary)
-        return
-    # The scp is finished last, so it never points into an ark that is not there yet.
-    with open_output(specifier.scp) as scp:
-        with open_output(specifier.ark) as ark:
-            offsets = _write_ark(ark, encoded, vectors, specifier.binary)
-        path = os.fsencode(specifier.ark)
-        for key, offset in zip(encoded, offsets, strict=True):
-            scp.write(b"%b %b:%d\n" % (key, path, offset))
+    header = binary_header(vectors[0])
+    objects = (header + row.tobytes() if specifier.binary else format_text(row) for row in vectors)
+    write_ark(specifier, zip(encoded, objects, strict=True))
 
 
 def _read_numpy(path: Path) -> tuple[list[str], np.ndarray]:
@@ -109,19 +98,6 @@ def _read_numpy(path: Path) -> tuple[list[str], np.ndarray]:
         rows.extend([key], vector[np.newaxis])
     encode_keys(rows.keys, str(path))
     return rows.keys, rows.finish()
-
-
-def _write_ark(stream: BinaryIO, keys: list[bytes], vectors: np.ndarray, binary: bool) -> list[int]:
-    """Write the entries, and give the offset of each vector."""
-    header = binary_header(vectors[0])
-    offsets = []
-    position = 0
-    for key, vector in zip(keys, vectors, strict=True):
-        entry = key + b" " + (header + vector.tobytes() if binary else format_text(vector))
-        stream.write(entry)
-        offsets.append(position + len(key) + 1)
-        position += len(entry)
-    return offsets
 
 
 def _check_table(

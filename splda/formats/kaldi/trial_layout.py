@@ -1,108 +1,115 @@
-"""Tell what the columns of a trial list mean, and whether its first row is a header."""
+"""Tell which columns of a trial list or a score file hold the keys, the label and the score."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
 
 from splda.base.errors import SpldaError
-
-_LABELS = {
-    **dict.fromkeys(("target", "tgt", "1", "true"), True),
-    **dict.fromkeys(("nontarget", "non-target", "imp", "impostor", "0", "false"), False),
-}
-# Speakers may be numbered, so these are the labels that could also be keys.
-_KEY_LIKE_LABELS = {"0", "1", "true", "false"}
-
-_SUFFIX = r"(?:[-_]?(?:id|key|name|file|path|wav|utt|utterance|segment|model|speaker))?"
-_ENROLL_TITLE = re.compile(rf"#?(?:enroll?(?:ment)?|model|speaker|spk){_SUFFIX}", re.I)
-_TEST_TITLE = re.compile(rf"#?(?:test|segment|seg|utterance|utt|probe|evaluation){_SUFFIX}", re.I)
-_VALUE_TITLE = re.compile(
-    r"#?(?:label|key|class|truth|answer|score|llr|(?:target|trial)?[-_]?type|is[-_]?target)", re.I
+from splda.formats.column_words import (
+    Rows,
+    is_number,
+    is_plain_label,
+    label_of,
+    most,
+    paired_titles,
+    titled_places,
 )
+from splda.formats.sheet import Places
+
+# Speakers may be numbered, so these are the labels that could also be keys.
+KEY_LIKE_LABELS = {"0", "1", "true", "false"}
+
+_Columns = dict[int, Sequence[str]]
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """The distinct words of a column, and which of them each row holds."""
+def find_places(wanted: str, header: Sequence[str] | None, rows: Rows) -> Places:
+    """The columns of enroll, test, label, score and side, as far as the list has them.
 
-    words: list[str]
-    index: np.ndarray
-
-    def word(self, row: int) -> str:
-        return self.words[self.index[row]]
-
-    def select(self, rows: np.ndarray | slice) -> "Column":
-        """Keep some rows, and only the words that they use."""
-        index = self.index[rows]
-        used = np.zeros(len(self.words), bool)
-        used[index] = True
-        if used.all():
-            return Column(self.words, index)
-        renumbered = np.cumsum(used, dtype=index.dtype) - 1
-        return Column([self.words[i] for i in np.flatnonzero(used).tolist()], renumbered[index])
-
-
-def is_value_title(word: str) -> bool:
-    """Whether a word names a column of labels or scores."""
-    return _VALUE_TITLE.fullmatch(word) is not None
-
-
-def has_header(columns: Sequence[Column], name: str) -> bool:
-    """Whether the first row names the columns.
-
-    It must use familiar names: taking any odd first row for a header would drop a mistyped trial.
+    `wanted` is "label" or "score": what a column is taken for when it could be either.
     """
-    row = [column.word(0) for column in columns]
-    recurs = [bool((column.index[1:] == column.index[0]).any()) for column in columns]
-    for at in range(len(row) - 1):
-        if recurs[at] or recurs[at + 1]:
-            continue
-        if _TEST_TITLE.fullmatch(row[at]) and _ENROLL_TITLE.fullmatch(row[at + 1]):
-            raise SpldaError(
-                f"{name}: the header puts '{row[at]}' before '{row[at + 1]}', "
-                "but the enrolment column must come before the test column"
-            )
-        if _ENROLL_TITLE.fullmatch(row[at]) and _TEST_TITLE.fullmatch(row[at + 1]):
-            return True
-    if len(row) < 3 or any(recurs):
-        return False
-    return is_value_title(row[2]) or (is_value_title(row[0]) and row[2].lower() not in _LABELS)
+    columns: _Columns = dict(enumerate(zip(*rows, strict=True)))
+    if header is None:
+        return _by_content(columns, wanted)
+    places = titled_places(header, ("enroll", "test", "label", "score", "side"))
+    if "label" in places and not any(_label_strength(columns[places["label"]])):
+        del places["label"]  # As in `source target`.
+    if (first := paired_titles(header)) is not None and not {"enroll", "test"} <= places.keys():
+        places |= {"enroll": first, "test": first + 1}
+    if not {"enroll", "test"} <= places.keys():
+        places = {role: at for role, at in places.items() if role not in ("enroll", "test")}
+        # pandas puts its row numbers under an empty title.
+        rest = {at: columns[at] for at in columns if at not in places.values()}
+        rest = {at: cells for at, cells in rest.items() if at or header[0].isprintable()}
+        return _by_content(rest, wanted) | places
+    # Of columns with other titles, such as NIST's gender and Y/N, take only what cannot mislead.
+    rest = {at: cells for at, cells in columns.items() if at not in places.values()}
+    for at, cells in rest.items():
+        if any(map(is_plain_label, cells)) or (len(header) == 3 and _label_strength(cells)[1] == 1):
+            places.setdefault("label", at)
+    numbers = [at for at in rest if at not in places.values() and most(map(is_number, rest[at]))]
+    return {"score": numbers[0]} | places if wanted == "score" and len(numbers) == 1 else places
 
 
-def split_labels(
-    columns: Sequence[Column], line_numbers: np.ndarray, name: str
-) -> tuple[Column, Column, np.ndarray]:
-    """Enrolment keys, test keys and target flags of `enrol test label` or `label enrol test`."""
-    first, middle, last = columns
-    first_is_label, last_is_label = _is_label(first), _is_label(last)
-    if last_is_label.all():
-        if first_is_label.all() and {word.lower() for word in last.words} <= _KEY_LIKE_LABELS:
-            raise SpldaError(
-                f"{name} is ambiguous: both its first and its last column could be the labels; "
-                "write 'enrol test target' and 'enrol test nontarget'"
-            )
-        return first, middle, _is_target(last)
-    if first_is_label.all() and not _has_plain_label(last):
-        return middle, last, _is_target(first)
-    if first_is_label.sum() > last_is_label.sum() and not _has_plain_label(last):
-        labels, row = first, int(first_is_label.argmin())
-    else:
-        labels, row = last, int(last_is_label.argmin())
-    raise SpldaError(
-        f"{name}, line {line_numbers[row]}: '{labels.word(row)}' is not a label; "
-        "labels are target/nontarget, tgt/imp, 1/0 or true/false"
-    )
+def _by_content(columns: _Columns, wanted: str) -> Places:
+    """The two keys stand together, after at most two values. Take what explains most."""
+    order = list(columns)
+    if len(order) <= 2:
+        values = _values(columns, wanted) if wanted == "score" else {}
+        return values if len(values) == 2 else dict(zip(("enroll", "test"), order, strict=False))
+
+    def merit(places: Places) -> tuple[object, ...]:
+        decimal_keys = any(most(map(_is_decimal, columns[places[k]])) for k in ("enroll", "test"))
+        labels = _label_strength(columns[places["label"]] if "label" in places else [""])
+        return wanted in places, labels[0], len(places), not decimal_keys, labels
+
+    readings = []
+    for first in range(min(3, len(order) - 1)):
+        keys = dict(zip(("enroll", "test"), order[first:], strict=False))
+        values = _values({at: columns[at] for at in order if at not in keys.values()}, wanted)
+        if set(order[:first]) <= set(values.values()):
+            readings.append(keys | values)
+    places = max(readings, key=merit)
+    rest = [at for at in order if at not in places.values()]
+    if rest and set(columns[rest[0]]) <= set("abAB"):
+        places["side"] = rest.pop(0)
+    _refuse_rivals(places, {at: columns[at] for at in rest}, columns, wanted)
+    if rest and wanted not in places and "score" not in places:
+        places[wanted] = rest[-1]  # So that the reader names the first cell that is wrong.
+    return places
 
 
-def _is_label(column: Column) -> np.ndarray:
-    return np.array([word.lower() in _LABELS for word in column.words])[column.index]
+def _values(columns: _Columns, wanted: str) -> Places:
+    """The likeliest column of labels, and the first other column of numbers."""
+    numbers = [at for at, cells in columns.items() if 2 * sum(map(is_number, cells)) >= len(cells)]
+    if wanted == "score" and len(numbers) == 1:
+        columns = {at: cells for at, cells in columns.items() if at not in numbers}
+    strengths = {at: _label_strength(cells) for at, cells in columns.items()}
+    labels = [at for at, (plain, share, _) in strengths.items() if plain or share >= 0.5]
+    places = {"label": max(labels, key=strengths.__getitem__)} if labels else {}
+    numbers = [at for at in numbers if at != places.get("label")]
+    return places | ({"score": numbers[0]} if numbers else {})
 
 
-def _is_target(column: Column) -> np.ndarray:
-    return np.array([_LABELS[word.lower()] for word in column.words])[column.index]
+def _refuse_rivals(places: Places, rest: _Columns, columns: _Columns, wanted: str) -> None:
+    rivals = []
+    if "label" in places:
+        strength = _label_strength(columns[places["label"]])
+        others = rest | ({places["score"]: columns[places["score"]]} if "score" in places else {})
+        rivals += [("label", at) for at in others if _label_strength(others[at]) == strength]
+    # WeSpeaker writes more numbers after `enrol test score label`.
+    if wanted == "score" and "score" in places and {places["score"], places.get("label")} != {2, 3}:
+        rivals += [("score", at) for at in rest if most(map(is_number, rest[at]))]
+    if rivals:
+        role, at = rivals[0]
+        raise SpldaError(
+            f"it is ambiguous whether column {places[role] + 1} or {at + 1} holds the {role}s; "
+            f"add a header that names the columns enroll, test and {role}"
+        )
 
 
-def _has_plain_label(column: Column) -> bool:
-    return not (_LABELS.keys() - _KEY_LIKE_LABELS).isdisjoint(map(str.lower, column.words))
+def _label_strength(cells: Sequence[str]) -> tuple[bool, float, bool]:
+    """Whether a plain label is among the cells, the share of labels, and whether all are 1 or 0."""
+    share = sum(label_of(cell) is not None for cell in cells) / len(cells)
+    return any(map(is_plain_label, cells)), share, set(map(str.lower, cells)) <= KEY_LIKE_LABELS
+
+
+def _is_decimal(cell: str) -> bool:
+    return is_number(cell) and not cell.isdigit()

@@ -1,22 +1,22 @@
 """Trial lists and score files, held as arrays of indices so that millions of rows stay small."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.arrays import is_number
-from splda.formats.kaldi.fields import Fields, check_lengths, gather_strings, split_fields
-from splda.formats.kaldi.keys import MAX_KEY_BYTES
+from splda.formats.column_words import GAP, LABEL_SPELLINGS, is_number, kind_of, label_of, shown
 from splda.formats.kaldi.score_lines import format_lines
-from splda.formats.kaldi.trial_layout import Column, has_header, is_value_title, split_labels
-from splda.formats.kaldi.vocabulary import Vocabulary
+from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, find_places
+from splda.formats.kaldi.vocabulary import Column, Vocabulary
+from splda.formats.sheet import Kind, Sheet
 from splda.formats.streams import Filename, input_name, open_output, output_name
-from splda.formats.text import Lines, open_lines
+from splda.formats.text import open_lines
 
-_TRIAL_LAYOUTS = {2: "'enrol test'", 3: "'enrol test label'"}
-_SCORE_LAYOUTS = {3: "'enrol test score'"}
+_KEYS, _VALUES = ("enroll", "test"), ("label", "score")
+_TRIALS = Kind("a trial list", _KEYS, _VALUES, partial(find_places, "label"))
+_SCORES = Kind("a score file", _KEYS, _VALUES, partial(find_places, "score"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,41 +46,28 @@ class Trials:
 
 
 def read_trials(rxfilename: Filename) -> Trials:
-    """Read `enrol test`, `enrol test label` or `label enrol test`, with or without a header."""
-    name = input_name(rxfilename)
-    builder = _ColumnBuilder()
-    line_blocks = []
+    """Read pairs of keys, with their labels if they have any."""
     with open_lines(rxfilename) as blocks:
-        for strings, numbers in _parse_rows(blocks, _TRIAL_LAYOUTS, name):
-            builder.extend(strings)
-            line_blocks.append(numbers.astype(np.uint32))
-    columns, line_numbers = builder.columns(), np.concatenate(line_blocks)
-    if has_header(columns, name):
-        if len(line_numbers) == 1:
-            raise SpldaError(f"{name}: the list is empty but for its header")
-        columns = [column.select(slice(1, None)) for column in columns]
-        line_numbers = line_numbers[1:]
-    if len(columns) == 2:
-        return _trials(columns[0], columns[1], None, name)
-    return _trials(*split_labels(columns, line_numbers, name), name)
+        sheet = Sheet(blocks, input_name(rxfilename), _TRIALS)
+        if "test" not in sheet.places:
+            raise sheet.error(sheet.first_line, "expected 'enrol test' or 'enrol test label'")
+        if "score" in sheet.places and "label" not in sheet.places:
+            raise SpldaError(f"{sheet.name} looks like a score file, where a trial list belongs")
+        return _read(sheet, with_scores=False)[0]
 
 
-def read_scores(rxfilename: Filename) -> tuple[Trials, np.ndarray]:
-    """Read `enrol test score`, giving trials without labels and float64 scores."""
-    name = input_name(rxfilename)
-    builder = _ColumnBuilder()
-    score_blocks: list[np.ndarray] = []
+def read_scores(rxfilename: Filename, need_keys: bool = True) -> tuple[Trials, np.ndarray]:
+    """Read trials, with their labels if they have any, and their float64 scores.
+
+    Unless keys are needed, compute-eer's `score label` will do, and gives trials with no keys.
+    """
     with open_lines(rxfilename) as blocks:
-        for strings, numbers in _parse_rows(blocks, _SCORE_LAYOUTS, name):
-            if not score_blocks and is_value_title(strings[2][0].decode()):
-                strings, numbers = [column[1:] for column in strings], numbers[1:]
-            builder.extend(strings[:2])
-            score_blocks.append(_parse_scores(strings[2].tolist(), numbers, name))
-    scores = np.concatenate(score_blocks)
-    if len(scores) == 0:
-        raise SpldaError(f"{name}: the list is empty but for its header")
-    enroll, test = builder.columns()
-    return _trials(enroll, test, None, name), scores
+        sheet = Sheet(blocks, input_name(rxfilename), _SCORES)
+        # Scores of 1 and 0 are believed only where Kaldi puts scores.
+        labelled = kind_of(sheet.sample) == _TRIALS.noun and sheet.places.get("score") != 2
+        if "score" not in sheet.places or labelled or (need_keys and "test" not in sheet.places):
+            raise sheet.error(sheet.first_line, "expected 'enrol test score'")
+        return _read(sheet, with_scores=True)
 
 
 def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> None:
@@ -102,68 +89,83 @@ def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> No
             stream.write(block)
 
 
-class _ColumnBuilder:
-    """Turns blocks of strings into `Column`s."""
-
-    def __init__(self) -> None:
-        self._parts: list[tuple[Vocabulary, list[np.ndarray]]] = []
-
-    def extend(self, columns: list[np.ndarray]) -> None:
-        if not self._parts:
-            self._parts = [(Vocabulary(), []) for _ in columns]
-        for (vocabulary, blocks), strings in zip(self._parts, columns, strict=True):
-            blocks.append(vocabulary.encode(strings))
-
-    def columns(self) -> list[Column]:
-        return [Column(words.words(), np.concatenate(blocks)) for words, blocks in self._parts]
-
-
 def _trials(enroll: Column, test: Column, is_target: np.ndarray | None, name: str) -> Trials:
     return Trials(enroll.words, test.words, enroll.index, test.index, is_target, name)
 
 
-def _parse_rows(
-    blocks: Iterator[Lines], layouts: dict[int, str], name: str
-) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
-    """Give each block's columns of strings and its line numbers. The first row sets the width."""
-    width = 0
-    for fields in map(split_fields, blocks):
-        if len(fields.counts) == 0:
-            continue
-        if not width:
-            width = int(fields.counts[0])
-            if width not in layouts:
-                raise _wrong_width(fields, 0, " or ".join(layouts.values()), name)
-        if (fields.counts != width).any():
-            row = int((fields.counts != width).argmax())
-            raise _wrong_width(fields, row, f"{width} fields, as on the first line", name)
-        check_lengths(fields, MAX_KEY_BYTES, name)
-        columns = [
-            gather_strings(fields.data, fields.starts[at::width], fields.ends[at::width])
-            for at in range(width)
+def _read(sheet: Sheet, with_scores: bool) -> tuple[Trials, np.ndarray]:
+    vocabularies = {
+        role: Vocabulary() for role in (*_KEYS, "label", "side") if role in sheet.places
+    }
+    roles = [*vocabularies, *["score"] * with_scores]
+    parts: list[list[np.ndarray]] = []
+    for strings, numbers in sheet.columns(roles):
+        part = [
+            words.encode(cells)
+            for words, cells in zip(vocabularies.values(), strings, strict=False)
         ]
-        yield columns, fields.line_numbers
-    if not width:
-        raise SpldaError(f"{name}: the list is empty")
+        scores = _parse_scores(strings[-1].tolist(), numbers, sheet) if with_scores else np.empty(0)
+        parts.append([*part, scores, numbers.astype(np.uint32)])
+    *indices, scores, lines = map(np.concatenate, zip(*parts, strict=True))
+    columns = {
+        role: Column(words.words(), index)
+        for (role, words), index in zip(vocabularies.items(), indices, strict=True)
+    }
+    _check_keys(columns, lines, sheet)
+    is_target = _parse_labels(columns, lines, sheet) if "label" in columns else None
+    enroll, test = (columns.get(role, Column([], lines)) for role in _KEYS)
+    return _trials(enroll, test, is_target, sheet.name), scores
 
 
-def _wrong_width(fields: Fields, row: int, expected: str, name: str) -> SpldaError:
-    count = fields.counts[row]
-    found = "1 field; spaces or tabs separate fields" if count == 1 else f"{count} fields"
-    return SpldaError(
-        f"{name}, line {fields.line_numbers[row]}: expected {expected}, but found {found}"
-    )
+def _check_keys(columns: dict[str, Column], lines: np.ndarray, sheet: Sheet) -> None:
+    for role in columns.keys() & _KEYS:
+        column, title = columns[role], sheet.header and sheet.header[sheet.places[role]]
+        for word in (word for word in column.words if GAP in word or word == title):
+            line = lines[np.argmax(column.index == column.words.index(word))]
+            sheet.check_key(word, line)
+            if word == title:
+                raise sheet.error(line, f"{shown(word)} is a key here, but a title in the header")
+    if "side" in columns and len((side := columns["side"]).words) > 1:
+        test = columns["test"]
+        last_side = np.zeros(len(test.words), side.index.dtype)
+        last_side[test.index] = side.index
+        row = int(np.argmax(side.index != last_side[test.index]))
+        if side.index[row] != last_side[test.index[row]]:
+            cause = "has two sides, and so two vectors; give each side a key of its own"
+            raise sheet.error(lines[row], f"{shown(test.word(row))} {cause}")
 
 
-def _parse_scores(words: list[bytes], line_numbers: np.ndarray, name: str) -> np.ndarray:
+def _parse_labels(columns: dict[str, Column], lines: np.ndarray, sheet: Sheet) -> np.ndarray:
+    column = columns["label"]
+    labels = list(map(label_of, column.words))
+    if None in labels:
+        row = int(np.argmax(column.index == labels.index(None)))
+        raise sheet.error(
+            lines[row], f"{shown(column.word(row))} is not a label; {LABEL_SPELLINGS}"
+        )
+    if {"-1", "0"} <= set(column.words):
+        row = int(np.argmax(column.index == column.words.index("-1")))
+        raise sheet.error(lines[row], "both 0 and -1 are among the labels; use one for non-targets")
+    if sheet.header is None and sheet.width == 3 and sheet.places["label"] == 2:
+        either_end = (word.lower() for word in columns["enroll"].words + column.words)
+        if KEY_LIKE_LABELS.issuperset(either_end):
+            raise SpldaError(
+                f"{sheet.name} is ambiguous: both its first and its last column could be the "
+                "labels; write 'enrol test target' and 'enrol test nontarget'"
+            )
+    return np.array(labels)[column.index]
+
+
+def _parse_scores(words: list[bytes], lines: np.ndarray, sheet: Sheet) -> np.ndarray:
     try:
         scores = np.fromiter(map(float, words), np.float64, len(words))
     except ValueError:
-        scores = np.array([float(word) if is_number(word) else np.nan for word in words])
+        # A spreadsheet may write −1,5. Beside decimal points, a comma could mark thousands.
+        comma = "," if any(b"." in word for word in words) else "."
+        texts = (word.decode().replace("−", "-").replace(",", comma) for word in words)
+        scores = np.array([float(x) if is_number(x) and "," not in x else np.nan for x in texts])
     if not np.isfinite(scores).all():
         row = int(np.isfinite(scores).argmin())
-        raise SpldaError(
-            f"{name}, line {line_numbers[row]}: the score '{words[row].decode()}' "
-            "is not a finite number"
-        )
+        cell = shown(words[row].decode())
+        raise sheet.error(lines[row], f"the score {cell} is not a finite number")
     return scores

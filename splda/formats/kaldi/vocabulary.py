@@ -1,12 +1,34 @@
 """Number the distinct strings of a column, many at a time."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 _SLOT_BITS = 20
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The distinct words of a column, and which of them each row holds."""
+
+    words: list[str]
+    index: np.ndarray
+
+    def word(self, row: int) -> str:
+        return self.words[self.index[row]]
+
+    def select(self, rows: np.ndarray | slice) -> "Column":
+        """Keep some rows, and only the words that they use."""
+        index = self.index[rows]
+        used = np.zeros(len(self.words), bool)
+        used[index] = True
+        if used.all():
+            return Column(self.words, index)
+        renumbered = np.cumsum(used, dtype=index.dtype) - 1
+        return Column([self.words[i] for i in np.flatnonzero(used).tolist()], renumbered[index])
 
 
 class Vocabulary:

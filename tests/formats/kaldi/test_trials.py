@@ -1,3 +1,4 @@
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from splda.base.errors import SpldaError
+from splda.formats.kaldi.lists import read_num_utts, read_spk2utt, read_utt2spk
+from splda.formats.kaldi.segments import read_segments
 from splda.formats.kaldi.trials import read_scores, read_trials, write_scores
 
 CLEAN = "mö a target\nn a nontarget\nmö b nontarget\n"
@@ -46,6 +49,28 @@ def test_kaldis_trials_and_scores_are_read_and_scores_keep_their_digits(kaldi_re
         "enroll test target\n" + CLEAN,
         "file1 file2 label\n" + CLEAN,
         "label utt1 utt2\n1 mö a\n0 n a\n0 mö b\n",
+        "mö a +1\nn a -1\nmö b -1\n",
+        "mö,a,Same\nn,a,different\nmö,b,different\n",
+        "mö, a, target\nn, a, non target\nmö , b , non_target\n",
+        '"mö" "a" "yes"\n"n" "a" "no"\n"mö" "b" "no"\n',
+        "'mö','a',1.0\n'n','a',0.0\n'mö','b',0.0\n",
+        "test model label\na mö 1\na n 0\nb mö 0\n",
+        "source target label\n" + CLEAN,
+        "Sprecher Aufnahme Ziel\n" + CLEAN,
+        "Enrolment ID Test ID Label\n" + CLEAN,
+        "file1 file2 target\n" + CLEAN,
+        "# made by hand\n" + CLEAN,
+        "Our trials;;\n;;\nEnrol;Test;Label\nmö;a;1\nn;a;0\nEnrol;Test;Label\nmö;b;0\n",
+        ",left,right,answer\n0,mö,a,1\n1,n,a,0\n2,mö,b,0\n",
+        'enroll,test,label,note\nmö,a,1,"noisy,\nshort"\nn,a,0,\nmö,b,0,x\n',
+        # NIST's keys: SRE16's, SRE21's with an empty cell, and one that lost its header.
+        "modelid\tsegment\tside\ttargettype\nmö\ta\ta\ttarget\nn\ta\ta\tnontarget\n"
+        "mö\tb\tb\tnontarget\n",
+        "modelid\tsegmentid\tgender\ttargettype\tlanguage_match\nmö\ta\tf\ttarget\tY\n"
+        "n\ta\t\tnontarget\tN\nmö\tb\tf\tnontarget\tY\n",
+        "mö a a target 1 Y\nn a a nontarget 3 N\nmö b a nontarget 1 Y\n",
+        "mö*a 1\nn*a 0\nmö*b 0\n",  # ESPnet's
+        "mö a 0.5 target\nn a -1 nontarget\nmö b 2 nontarget\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
@@ -56,15 +81,41 @@ def test_every_spelling_gives_the_same_trials(text, encoding):
     assert trials.is_target.tolist() == [True, False, False]
 
 
-@pytest.mark.parametrize("header", ["", "Enrolment Test\n"])
+@pytest.mark.parametrize("header", ["", "Enrolment Test\n", "wav_a wav_b\n"])
 def test_two_columns_have_no_labels(header):
     trials = trials_from(header + "mö a\nn a\nmö b\n")
     assert (pairs_of(trials), len(trials), trials.is_target) == (PAIRS, 3, None)
 
 
+def test_other_columns_under_a_header_are_not_taken_for_labels():
+    trials = trials_from("modelid segmentid side language_match\nmö a a Y\nn a a N\nmö b a Y\n")
+    assert (pairs_of(trials), trials.is_target) == (PAIRS, None)
+
+
+def test_a_header_of_unknown_titles_is_not_dropped_in_silence(caplog):
+    trials_from("enroll test label\n" + CLEAN)
+    assert not caplog.text
+    trials_from("x y maybe\n" + CLEAN)
+    assert "taking line 1 for a header" in caplog.text
+
+
 @pytest.mark.parametrize(
     "text",
-    ["model test target\nmodel b nontarget\n", "spk1 utt1\nspk2 utt2\n", "1 a target\n0 a imp\n"],
+    [
+        "model test target\nmodel b nontarget\n",
+        "enroll test nontarget\nm b target\n",
+        "spk1 utt1\nspk2 utt2\n",
+        "utt1 utt2\nutt3 utt4\n",
+        "1 a target\n0 a imp\n",
+        "y a 1\nn b 0\n",
+        "bob x target\n12 7 nontarget\n13 8 target\n",
+        "bob x\n12 7\n13 8\n",
+        "a,0,1 b,0,1 1\na,0,1 c;2 0\n",
+        "#1 it's target\n#2 a*b nontarget\n",
+        "m\ta\ttarget\nm\tb target\nn\t\ta\timp\nn\tb\timp\n",
+        "1 a 0\n" * 200 + "2 a 1\n",
+    ],
+    ids=lambda text: text[:20],
 )
 def test_keys_that_resemble_titles_or_labels_stay_keys(text):
     assert pairs_of(trials_from(text)) == [tuple(line.split()[:2]) for line in text.splitlines()]
@@ -85,20 +136,35 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
     [
         (read_trials, "\n", "the list is empty"),
         (read_trials, "enroll test label\n", "empty but for its header"),
-        (read_trials, "m,a,target\n", "line 1: .*spaces or tabs"),
-        (read_trials, "m a x target\n", "line 1: .*found 4 fields"),
+        (read_trials, "m\nn\n", "line 1: expected 'enrol test'"),
+        (read_trials, "m,a,1\n\nAnn Lee,a,0\nn,a,0\n", "line 3: 'Ann Lee' is not a key"),
+        (read_trials, "m,a,1\nm,,0\n", "line 2: an empty cell is not a key"),
+        (read_trials, 'm,a,1\nn,"a,0\nn,b,0\n', "line 2: "),
+        (read_trials, "m a 1\nm b 0\nm c -1\n", "line 3: both 0 and -1"),
+        (read_trials, "m a 1 0\nm b 0 1\n", "ambiguous whether column 3 or 4"),
+        (read_trials, "model test side\nm s a\nm s b\n", "'s' has two sides"),
+        (read_trials, "x y maybe\n" + CLEAN * 50 + "x a 1\n", "line 152: 'x' is a key here"),
+        (read_trials, "m a 0.5\nm b -1.5\n", "looks like a score file"),
+        (read_trials, "a x.ark:2\nb x.ark:9\n", "looks like an scp file"),
+        (read_trials, "SPEAKER r 1 0.5 2.0 <NA> <NA> s <NA> <NA>\n", "looks like an RTTM"),
+        (read_trials, "PK\3\4", "workbook"),
         (read_trials, "m a target\n\nm b\n", "line 3: expected 3 fields"),
         (read_trials, "x y targte\n" + CLEAN, "line 1: 'targte' is not a label"),
         (read_trials, CLEAN * 2000 + "\nm c maybe\n", "line 6002: 'maybe' is not a label"),
         (read_trials, "1 m a\n0 m b\n2 m c\n", "line 3: '2' is not a label"),
         (read_trials, "1 a target\n0 b targte\n", "line 2: 'targte' is not a label"),
         (read_trials, "1 a 0\n0 b 1\n", "ambiguous"),
-        (read_trials, "test model label\n" + CLEAN, "enrolment column must come before"),
         (read_trials, f"m a\nm {'k' * 2000}\n", "line 2: a field of more than 1,024"),
         (read_scores, "m a\n", "line 1: expected 'enrol test score'"),
         (read_scores, "enroll test score\n", "empty but for its header"),
         (read_scores, "m a 1\nm b nan\n", "line 2: the score 'nan'"),
-        (read_scores, "m a 1,5\n", "line 1: the score '1,5'"),
+        (read_scores, "m a 1,500\nm b 2.5\n", "line 1: the score '1,500'"),
+        (read_scores, "enroll,test,score\nm,a,1,5\n", "line 2: expected 3 fields"),
+        (read_scores, "m a 0.5 1.5\n", "ambiguous whether column 3 or 4"),
+        (read_scores, "enroll test cos_score plda_score\nm a 1 2\n", "both 'cos_score' and"),
+        (read_scores, CLEAN, "looks like a trial list"),
+        (read_scores, "1 m a\n0 m b\n", "looks like a trial list"),
+        (read_scores, "0.5 target\n", "expected 'enrol test score'"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else None,
 )
@@ -136,10 +202,62 @@ def test_scores_of_any_size_read_back_to_seven_digits(scores):
     assert_allclose(read, scores, rtol=5e-7)
 
 
-def test_a_score_file_may_have_a_header():
-    Path("scores").write_text("modelid\tsegmentid\tLLR\nm\ta\t-1.5\n")
+@pytest.mark.parametrize(
+    ("header", "row", "labelled"),
+    [
+        ("modelid\tsegmentid\tLLR\n", "{e}\t{t}\t{s}", False),
+        ("modelid\tsegmentid\tside\tLLR\n", "{e}\t{t}\ta\t{s}", False),
+        ("", "{e} {t} a {s}", False),
+        ("", "{s} {e} {t}", False),
+        ("Modell;Datei;Wert\n", "{e};{t};{comma}", False),
+        ("", "{e} {t} {s} {word}", True),  # WeSpeaker's
+        ("", "{e} {t} {s} {word} 9.1 8.7 0.2 0.3", True),  # the same after AS-norm
+        ("", "{e} {t} {digit} {s}", True),  # SpeechBrain's
+        ("", "{e}*{t} {s} {digit}", True),  # ESPnet's
+        ("", "{digit} {e} {t} {s}", True),
+        ("", "{s} {digit} {e} {t}", True),
+    ],
+)
+@pytest.mark.parametrize("keys", [PAIRS, [("17", "5"), ("18", "5"), ("17", "6")]])
+def test_every_spelling_gives_the_same_scores(header, row, labelled, keys):
+    values = [("1.5", "target", 1), ("-2e-1", "nontarget", 0), ("0.25", "nontarget", 0)]
+    lines = [
+        row.format(e=e, t=t, s=s, comma=s.replace(".", ","), word=word, digit=digit)
+        for (e, t), (s, word, digit) in zip(keys, values, strict=True)
+    ]
+    Path("scores").write_text(header + "\n".join(lines), "utf-8")
     trials, scores = read_scores("scores")
-    assert (trials.enroll_keys, scores.tolist()) == (["m"], [-1.5])
+    assert (pairs_of(trials), scores.tolist()) == (keys, [1.5, -0.2, 0.25])
+    assert np.array_equal(trials.is_target, [True, False, False] if labelled else None)
+
+
+@given(
+    data=st.data(),
+    separator=st.sampled_from(",;\t"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+    labels=st.sampled_from([("nontarget", "target"), (0, 1), ("FALSE", "TRUE"), (-1, 1)]),
+    titles=st.permutations(["Model ID", "Test file", "Label", "Score", "Note"]),
+)
+def test_what_a_spreadsheet_saves_reads_back(data, separator, quoting, labels, titles):
+    key = st.text('ab0é,;"/.', max_size=5).map("k".__add__)
+    row = st.tuples(key, key, st.booleans(), st.floats(-1e9, 1e9), st.text("x ,;", max_size=5))
+    rows = data.draw(st.lists(row, min_size=1, max_size=6))
+    with Path("sheet").open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.DictWriter(file, titles, delimiter=separator, quoting=quoting)
+        writer.writeheader()
+        for enroll, test, is_target, score, note in rows:
+            cells = {"Model ID": enroll, "Test file": test, "Score": score, "Note": note}
+            writer.writerow(cells | {"Label": labels[is_target]})
+    trials, scores = read_scores("sheet")
+    read = zip(pairs_of(trials), trials.is_target, scores, strict=True)
+    assert [(*pair, *values) for pair, *values in read] == [row[:4] for row in rows]
+
+
+@pytest.mark.parametrize("separator", [",", ", "])
+def test_line_numbers_hold_through_many_blocks_of_a_spreadsheet(separator):
+    text = "\nenroll test label\n" + CLEAN * 2000 + "m c maybe\n"
+    with pytest.raises(SpldaError, match="line 6003: 'maybe'"):
+        trials_from(text.replace(" ", separator))
 
 
 def test_a_score_that_is_not_finite_is_not_written():
@@ -148,12 +266,31 @@ def test_a_score_that_is_not_finite_is_not_written():
     assert not Path("never").exists()
 
 
+@pytest.mark.parametrize("text", [CLEAN, 'enroll,test,label\n"m",a,1\nn,b,0\n', "1 m a 0.5\n"])
 @given(data=st.data())
-def test_damage_gives_valid_trials_or_our_own_error(damage, data):
-    Path("trials").write_bytes(CLEAN.encode())
+def test_damage_gives_valid_trials_or_our_own_error(damage, text, data):
+    Path("trials").write_bytes(text.encode())
     damage("trials", data)
     try:
         trials = read_trials("trials")
     except SpldaError:
         return
     assert set(trials.enroll_keys) == {enroll for enroll, _ in pairs_of(trials)} != set()
+
+
+CELLS = ["", "m", "a", "1", "0", "0.5", "target", "enroll", "test", "score", "spk", "utt", '"', "#"]
+
+
+@pytest.mark.parametrize(
+    "read", [read_trials, read_scores, read_utt2spk, read_spk2utt, read_num_utts, read_segments]
+)
+@given(
+    rows=st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=4),
+    separator=st.sampled_from(" ,\t*"),
+)
+def test_any_jumble_of_cells_is_read_or_explained(read, rows, separator):
+    Path("jumble").write_text("\n".join(map(separator.join, rows)))
+    try:
+        read("jumble")
+    except SpldaError as error:
+        assert str(error).startswith("jumble")

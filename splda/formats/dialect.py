@@ -1,0 +1,102 @@
+"""Rewrite a list from a spreadsheet as Kaldi would have it: words between spaces, line for line."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from splda.base.errors import SpldaError
+from splda.formats.column_words import GAP, is_plain_label, is_title, most
+from splda.formats.text import Lines
+
+_REMARK = re.compile(rb"^(?:#+(?:[ \t](.*))?|sep=.)$", re.M)
+_SPACE = re.compile(r"[\0- ]")
+_WORD = re.compile(r"[^\0- ]+")  # `str.split` would also cut keys at Unicode spaces.
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """With no `separator`, any run of white space separates and nothing is quoted."""
+
+    separator: str | None = None
+    quote: str = '"'
+
+    @classmethod
+    def of(cls, lines: list[str], ragged: bool) -> "Dialect":
+        """Judge by some lines. Kaldi's keys may hold commas, so these must plainly separate."""
+        quote = "'" if most(re.match(r" *'[^']+'([,;\s]|$)", line) for line in lines) else '"'
+        for separator in ";,|":
+            if most(separator in line for line in lines):
+                rows = [_cells(line, separator, quote) for line in lines]
+                titled = any(sum(map(is_title, row)) > 1 for row in rows[:10])
+                if titled or most(map(_is_split_well, rows)):
+                    return cls(separator, quote)
+        if not ragged and _has_cells_between_tabs(lines):
+            return cls("\t", quote)
+        quoted = most(re.search(rf"(^|\s){quote}[^{quote}]+{quote}(\s|$)", line) for line in lines)
+        return cls(" " if quoted else None, quote)
+
+    def rewrite(self, lines: Lines, name: str) -> Lines:
+        if self.separator is None:
+            return lines
+        data, mark = lines.data, self.separator.encode()
+        care = (self.quote.encode(), b" ", b"\xc2\xa0", mark + mark, b"\n" + mark)
+        if not (data.startswith(mark) or any(piece in data for piece in care)):
+            return Lines(data.replace(mark, b" "), lines.first_number)
+        text = data.decode().replace("\t", " ") if mark == b" " else data.decode()
+        reader = _reader(text.split("\n")[:-1], self.separator, self.quote)
+        rewritten: list[str] = []
+        try:
+            for cells in reader:
+                start = len(rewritten)
+                rewritten += [" ".join(_tidy(cells))] + [""] * (reader.line_num - start - 1)
+        except csv.Error:
+            number = lines.first_number + len(rewritten)
+            raise SpldaError(f"{name}, line {number}: a quote is not closed") from None
+        return Lines("\n".join([*rewritten, ""]).encode(), lines.first_number)
+
+
+def without_remarks(lines: Lines) -> Lines:
+    """Blank comments, and Excel's `sep=;`. A comment of nothing but titles is the header."""
+
+    def titles(remark: re.Match[bytes]) -> bytes:
+        words = re.findall(r"[^\s,;]+", (remark[1] or b"").decode())
+        return remark[1] if len(words) > 1 and all(map(is_title, words)) else b""
+
+    if b"#" in lines.data or lines.data.startswith(b"sep="):
+        return Lines(_REMARK.sub(titles, lines.data), lines.first_number)
+    return lines
+
+
+def words_of(line: str) -> list[str]:
+    return _WORD.findall(line)
+
+
+def _reader(lines: list[str], separator: str, quote: str) -> Any:
+    return csv.reader(lines, delimiter=separator, quotechar=quote, skipinitialspace=True)
+
+
+def _cells(line: str, separator: str, quote: str) -> list[str]:
+    return _tidy(next(_reader([line[:10_000]], separator, quote)))
+
+
+def _tidy(cells: list[str]) -> list[str]:
+    words = [_SPACE.sub(GAP, cell.strip()) or GAP for cell in cells]
+    while words and words[-1] == GAP:
+        words.pop()
+    return words
+
+
+def _is_split_well(row: list[str]) -> bool:
+    return not any(GAP in cell.strip(GAP) for cell in row) or any(map(is_plain_label, row))
+
+
+def _has_cells_between_tabs(lines: list[str]) -> bool:
+    """Whether tabs are more than white space here: cells may be empty, or hold spaces."""
+    width = Counter(line.count("\t") for line in lines).most_common(1)[0][0] + 1
+    rows = [_cells(line, "\t", '"') for line in lines if line.count("\t") + 1 == width]
+    if width == 1 or most(GAP in "".join(row[1:2] + row[:1]).strip(GAP) for row in rows):
+        return False
+    spaced = any(GAP in cell.strip(GAP) for row in rows for cell in row)
+    return spaced or (len(rows[0]) > 3 and GAP not in rows[0][1:])

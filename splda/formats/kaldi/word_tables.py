@@ -1,0 +1,83 @@
+"""Kaldi's tables of tokens and of integers. In every form, they are read as lines of text."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+
+from splda.base.errors import SpldaError
+from splda.formats.kaldi.ark import write_ark
+from splda.formats.kaldi.arrays import BINARY_MARK, parse_int32
+from splda.formats.kaldi.cursor import Cursor, FormatError, located
+from splda.formats.kaldi.keys import KEY_PATTERN, encode_keys, parse_key
+from splda.formats.kaldi.script import Script, read_script
+from splda.formats.kaldi.specifiers import (
+    ReadSpecifier,
+    WriteSpecifier,
+    parse_rspecifier,
+    parse_wspecifier,
+)
+from splda.formats.sheet import Kind, Sheet
+from splda.formats.streams import Filename, input_name, is_specifier, open_blocks, output_name
+from splda.formats.text import MAX_LINE_BYTES, lines_of
+
+logger = logging.getLogger(__name__)
+
+_BINARY_INTEGERS = re.compile(KEY_PATTERN + b" " + BINARY_MARK + b"\x04")
+
+
+@contextmanager
+def open_list(spec: Filename, kind: Kind) -> Iterator[Sheet]:
+    """Open a plain rxfilename, or an rspecifier."""
+    source = parse_rspecifier(spec) if is_specifier(spec) else ReadSpecifier(spec, is_scp=False)
+    name = input_name(source.rxfilename)
+    if source.is_scp:
+        text = b"".join(_scp_lines(read_script(source.rxfilename), source.permissive))
+        yield Sheet(lines_of(iter([text]), name), name, kind)
+        return
+    with open_blocks(source.rxfilename) as blocks:
+        head = next(blocks, b"")
+        blocks = chain([head], blocks)
+        if _BINARY_INTEGERS.match(head):
+            blocks = iter([b"".join(_binary_lines(Cursor(blocks), name))])
+        yield Sheet(lines_of(blocks, name), name, kind)
+
+
+def write_list(spec: Filename, rows: Sequence[Sequence[str]]) -> None:
+    """Write text, which is also the binary form of Kaldi's tokens."""
+    target = parse_wspecifier(spec) if is_specifier(spec) else WriteSpecifier(spec)
+    encode_keys(chain.from_iterable(rows), f"cannot write {output_name(target.ark)}")
+    write_ark(target, ((key.encode(), f"{' '.join(rest)}\n".encode()) for key, *rest in rows))
+
+
+def _binary_lines(cursor: Cursor, name: str) -> Iterator[bytes]:
+    entry = 0
+    while cursor.skip_space():
+        entry += 1
+        with located(f"{name}, entry {entry}"):
+            yield parse_key(cursor).encode() + b" " + _parse_value(cursor)
+
+
+def _scp_lines(script: Script, permissive: bool) -> Iterator[bytes]:
+    for row, key in enumerate(script.keys):
+        try:
+            with script.open(row) as blocks:
+                if row in script.ranges:
+                    raise FormatError("only vectors and matrices have ranges")
+                line = key.encode() + b" " + _parse_value(Cursor(chain(blocks, [b"\n"])))
+        except SpldaError as error:
+            if not permissive:
+                raise SpldaError(f"{script.place(row)}: {error}") from None
+            logger.warning("leaving out %s: %s", script.place(row), error)
+            line = b"\n"
+        yield line
+
+
+def _parse_value(cursor: Cursor) -> bytes:
+    """An entry's integer or tokens, as the rest of a line."""
+    if not cursor.accept(BINARY_MARK):
+        return cursor.take_through(b"\n", MAX_LINE_BYTES) + b"\n"
+    if cursor.peek(1) in (b"F", b"D"):
+        raise FormatError("a vector or matrix, where a count or a name belongs")
+    return b"%d\n" % parse_int32(cursor)

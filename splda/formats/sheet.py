@@ -1,0 +1,247 @@
+"""The one reader of lists. It finds the separator, the header and the columns from the first rows,
+and then holds every row to them.
+"""
+
+import difflib
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+
+from splda.base.errors import SpldaError, about
+from splda.formats import column_words as words
+from splda.formats.column_words import GAP, Rows
+from splda.formats.dialect import Dialect, without_remarks, words_of
+from splda.formats.kaldi.fields import gather_strings, split_fields
+from splda.formats.kaldi.keys import MAX_KEY_BYTES
+from splda.formats.text import Lines
+
+logger = logging.getLogger(__name__)
+
+Places = dict[str, int]  # The column of each role.
+
+SAMPLE_ROWS = 100
+_MAX_TITLE_ROWS = 10
+# In `Model ID Test ID Label`, some spaces do not end a title.
+_TITLE_ENDING = re.compile(r" (?=(?:id|file|name|path|type)(?: |$))", re.I)
+_STARRED_PAIR = re.compile(r"[^*]+\*[^*]+")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of list. Without a header or a `find`, its columns are its keys, then its values.
+
+    `find` gives the places from the header, if any, and from the first rows. In a `ragged` list,
+    rows differ in length.
+    """
+
+    noun: str
+    keys: tuple[str, ...]
+    values: tuple[str, ...] = ()
+    find: Callable[[Sequence[str] | None, Rows], Places] | None = None
+    optional: tuple[str, ...] = ()
+    ragged: bool = False
+
+    def places(self, header: Sequence[str] | None, rows: Rows) -> Places:
+        if self.find:
+            return self.find(header, rows)
+        roles = self.keys + self.values
+        titled = words.titled_places(header or (), roles + self.optional)
+        return titled if titled.keys() >= set(roles) else {r: at for at, r in enumerate(roles)}
+
+
+class Sheet:
+    """A list that is being read. Give its rows once, through `rows` or `columns`."""
+
+    def __init__(self, blocks: Iterator[Lines], name: str, kind: Kind) -> None:
+        self.name, self._kind = name, kind
+        head, blocks = _look_ahead(map(without_remarks, blocks))
+        if not head:
+            raise SpldaError(f"{name}: the list is empty")
+        self._dialect = Dialect.of([line for _, line in head], kind.ragged)
+        head, blocks = _look_ahead(self._dialect.rewrite(lines, name) for lines in blocks)
+        if kind.find and head and all(_is_starred(words_of(line)) for _, line in head):
+            head, blocks = _look_ahead(Lines(b.data.replace(b"*", b" "), b[1]) for b in blocks)
+        self._blocks = blocks
+        self.sample = [words_of(line) for _, line in head]
+        self.header: list[str] | None = None
+        if not self.sample:
+            raise SpldaError(f"{name}: the list is empty")
+        if words.kind_of(self.sample) in words.NEVER_A_LIST:
+            raise self.error(head[0][0], f"expected {kind.noun}")
+        with about(name):
+            self._take_header([number for number, _ in head])
+            if not self.sample:
+                raise SpldaError("the list is empty but for its header")
+            self.width = len(self.header) if self.header else _usual_width(self.sample)
+            self.places = kind.places(self.header, self._padded(self.sample))
+        self.first_line = head[-len(self.sample)][0]
+
+    def error(self, line: int, cause: str, otherwise: str | None = None) -> SpldaError:
+        """Add what the file looks like, if that is something else."""
+        kind = words.kind_of(self.sample) or otherwise
+        hint = f"; this looks like {kind}" if kind and kind != self._kind.noun else ""
+        return SpldaError(f"{self.name}, line {line}: {cause}{hint}")
+
+    def check_key(self, word: str, line: int) -> None:
+        if self._dialect.separator and GAP in word:
+            cause = "is not a key, which is one word with no spaces"
+            raise self.error(line, f"{words.shown(word)} {cause}")
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Give each row's line number and its cells: those that a header names, or else all."""
+        places = list(self.places.values())
+        # Under titles that say nothing, the caller must see every cell to know that they fit.
+        titled = len(words.titled_places(self.header or (), self.places)) == len(places)
+        picks = titled and places != list(range(self.width))
+        for number, line in _numbered(self._body()):
+            row = words_of(line)
+            if picks:
+                if not self._fits(len(row)):
+                    raise self._misfit(number, len(row))
+                row = [row[at] for at in places]
+            if self._dialect.separator and GAP in line:
+                for word in row:
+                    self.check_key(word, number)
+            yield number, row
+
+    def columns(self, roles: Sequence[str]) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
+        """Give each block's byte strings for these roles, and its line numbers."""
+        for fields in map(split_fields, self._body()):
+            counts, numbers = fields.counts, fields.line_numbers
+            if len(counts) == 0:
+                continue
+            if not (fits := self._fits(counts)).all():
+                raise self._misfit(numbers[fits.argmin()], counts[fits.argmin()])
+            even = len(fields.starts) == len(counts) * self.width
+            strings = []
+            for at in map(self.places.__getitem__, roles):
+                cells = slice(at, None, self.width) if even else np.cumsum(counts) - counts + at
+                starts, ends = fields.starts[cells], fields.ends[cells]
+                if (lengths := ends - starts).max() > MAX_KEY_BYTES:
+                    cause = f"a field of more than {MAX_KEY_BYTES:,} bytes"
+                    raise self.error(numbers[lengths.argmax()], cause)
+                strings.append(gather_strings(fields.data, starts, ends))
+            yield strings, numbers
+
+    def _fits(self, counts: int | np.ndarray) -> np.ndarray:
+        """Under a header, a spreadsheet's last cells may be empty."""
+        short = self.header and self._dialect.separator
+        least = max(self.places.values()) + 1 if short else self.width
+        return np.logical_and(least <= counts, counts <= self.width)
+
+    def _misfit(self, line: int, count: int) -> SpldaError:
+        like = "in the header" if self.header else "on the other lines"
+        return self.error(line, f"expected {self.width} fields, as {like}, but found {count}")
+
+    def _padded(self, rows: Rows) -> Rows:
+        """The rows of the usual width, or under a header all rows, brought to its width."""
+        kept = rows if self.header else [row for row in rows if len(row) == self.width]
+        return [[*row, *[GAP] * self.width][: self.width] for row in kept if row != self.header]
+
+    def _body(self) -> Iterator[Lines]:
+        """The lines below the header. Files joined with `cat` repeat it."""
+        titles = [title.encode() for title in self.header or ()]
+        again = re.compile(rb"^[ \t]*%b[ \t]*$" % rb"[ \t]+".join(map(re.escape, titles)), re.M)
+        for data, number in self._blocks:
+            if number < self.first_line:
+                *above, data = data.split(b"\n", self.first_line - number)
+                number += len(above)
+            if titles and max(titles, key=len) in data:
+                data = again.sub(b"", data)
+            if data:
+                yield Lines(data, number)
+
+    def _take_header(self, numbers: list[int]) -> None:
+        """A header may stand under a few lines that could not be rows of the list."""
+        for at, row in enumerate(self.sample[:_MAX_TITLE_ROWS]):
+            body = [other for other in self.sample[at + 1 :] if other != row]
+            if any(self._could_be_row(above, len(row)) for above in self.sample[:at]):
+                continue
+            if self._is_header(row, body):
+                if at:
+                    logger.warning("%s: the list starts at line %d", self.name, numbers[at])
+                if not any(map(words.is_title, row)) and words.paired_titles(row) is None:
+                    logger.warning("%s: taking line %d for a header", self.name, numbers[at])
+                self.header, self.sample = row, self.sample[at + 1 :]
+                if body and len(row) > _usual_width(body) and not self._dialect.separator:
+                    self.header = _TITLE_ENDING.sub(GAP, " ".join(row)).split(" ")
+                return
+
+    def _could_be_row(self, row: list[str], width: int) -> bool:
+        if self._kind.ragged:
+            return len(row) > 1
+        return len(row) == width and (width < 3 or any(map(_is_value, row)))
+
+    def _is_header(self, row: list[str], body: Rows) -> bool:
+        """Taking any odd first row for a header would drop a mistyped trial."""
+        kind, separator = self._kind, self._dialect.separator
+        # `target` may be a title, and so may the `y` of `x y label`.
+        if len(row) < 2 or any(_is_value(c) and c != "y" and not words.is_title(c) for c in row):
+            return False
+        names = [(at, cell) for at, cell in enumerate(row) if cell != GAP and not _is_value(cell)]
+        if any(other[at : at + 1] == [cell] for other in body for at, cell in names):
+            return False
+        known = [any(words.is_title(cell, [role]) for cell in row) for role in kind.keys]
+        if all(known) and sum(map(words.is_title, row)) > 1:
+            return True
+        if not body or len(row) < (width := _usual_width(body)):
+            return False
+        if len(row) > width and not (separator and any(map(words.is_title, row))):
+            return False
+        if kind.find and (at := words.paired_titles(row)) is not None:
+            stem = row[at][:-1]
+            if not any(cell.startswith(stem) for other in body for cell in other):
+                return True
+        if any(map(_is_mistyped_label, row)):
+            return False
+        # Words stand over labels or numbers; or a spreadsheet's keys have digits, and these none.
+        columns = zip(row, *(other for other in body if len(other) >= width), strict=False)
+        over_values = [cell for cell, *below in columns if words.most(map(_is_value, below))]
+        if over_values:
+            has_values = separator or (kind.values and width > len(kind.keys))
+            return bool(has_values) and not any(map(_is_value, over_values))
+        digits = [bool(re.search(r"\d", "".join(cells))) for cells in (row, *body)]
+        return bool(separator) and len(body) > 2 and all(digits[1:]) and not digits[0]
+
+
+def _is_mistyped_label(cell: str) -> bool:
+    near = difflib.get_close_matches(cell.lower(), ["target", "nontarget"], cutoff=0.8)
+    return bool(near) and not words.is_title(cell)
+
+
+def _is_value(cell: str) -> bool:
+    return words.is_number(cell) or words.label_of(cell) is not None
+
+
+def _is_starred(row: list[str]) -> bool:
+    """Whether a row is ESPnet's `enrol*test`, followed by a label, a score or both."""
+    return bool(_STARRED_PAIR.fullmatch(row[0])) and len(row) > 1 and all(map(_is_value, row[1:]))
+
+
+def _usual_width(rows: Rows) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _look_ahead(blocks: Iterator[Lines]) -> tuple[list[tuple[int, str]], Iterator[Lines]]:
+    """The first lines that are not blank, and all the blocks again."""
+    seen: list[Lines] = []
+    head: list[tuple[int, str]] = []
+    for lines in blocks:
+        seen.append(lines)
+        head += islice(_numbered(iter([lines])), SAMPLE_ROWS - len(head))
+        if len(head) == SAMPLE_ROWS:
+            break
+    return head, chain(seen, blocks)
+
+
+def _numbered(blocks: Iterator[Lines]) -> Iterator[tuple[int, str]]:
+    blank = "".join(map(chr, range(ord(" ") + 1)))
+    for data, first in blocks:
+        for number, line in enumerate(data.decode().split("\n"), first):
+            if line.strip(blank):
+                yield number, line
