@@ -6,60 +6,80 @@ usage="Adapt a PLDA back end to unlabelled vectors from a new domain.
 Usage: $0 [options]
 
   --data DIR           source/, adapt/ and, for scoring, enroll/, test/ and trials
-                       (default: a small synthetic task, made in EXP/data)
+                       (default: an example of real speech, laid out in EXP/data)
   --exp DIR            where the results go (default: exp/ and the name of the data)
   --config YAML        settings (default: conf/adapt.yaml)
-  --stage N            first stage to run (default: 0)
+  --stage N            first stage to run; the outputs of earlier ones are checked (default: 0)
   --stop-stage N       last stage to run (default: 5)
   --nj N               split the work into N jobs (default: 1)
   --cmd CMD            run jobs with run_slurm.py, run.pl, queue.pl... (default: locally)
-  --source-model DIR   start from Kaldi's plda, mean.vec and transform.mat, not source/
   --known-labels FILE  utt2spk for some of adapt/; these stay fixed
   --start-labels FILE  utt2spk for all of adapt/, to start from
-  --no-commands true   refuse to run commands found inside scp files"
+  --no-commands true   refuse to run commands found inside scp files
+
+For a Kaldi tree, each of these replaces one part of --data:
+  --source DIR  --source-spk2utt FILE, or --source-model DIR for a model that exists
+  --adapt DIR   --utt2uniq FILE  --segments FILE  --reference FILE
+  --enroll DIR  --enroll-spk2utt FILE  --test DIR  --trials FILE"
 
 root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")" && pwd)
-options=(data exp config stage stop_stage nj cmd source_model known_labels start_labels no_commands)
-data='' exp='' config=$root/conf/adapt.yaml stage=0 stop_stage=5 nj=1 cmd=''
-source_model='' known_labels='' start_labels='' no_commands=false
+paths=(data exp source source_spk2utt source_model adapt utt2uniq segments reference
+  enroll enroll_spk2utt test trials known_labels start_labels)
+options=("${paths[@]}" config stage stop_stage nj cmd no_commands)
+data='' exp='' source='' source_spk2utt='' source_model='' adapt='' utt2uniq='' segments=''
+reference='' enroll='' enroll_spk2utt='' test='' trials='' known_labels='' start_labels=''
+config=$root/conf/adapt.yaml stage=0 stop_stage=5 nj=1 cmd='' no_commands=false
 . "$root/utils/parse_options.sh"
 . "$root/utils/stages.sh"
-check_stages "$@"
+check_options "$@"
 
 "$root/utils/setup_env.sh"
 . "$root/path.sh"
-
-demo=false
-if [[ -z $data ]]; then
-  exp=${exp:-exp/demo} data=$exp/data demo=true
-  mkdir -p -- "$data"
-fi
-exp=${exp:-exp/$(basename -- "$data")}
-args=(--data="$data" --exp="$exp" --config="$config" --nj="$nj" --cmd="$cmd"
-  --source-model="$source_model" --known-labels="$known_labels" --start-labels="$start_labels"
-  --no-commands="$no_commands")
-splda check-options "${args[@]}"
-lock_experiment
-if $demo && [[ ! -f $data/SYNTHETIC ]]; then
-  python3 "$root/local/make_demo_data.py" -- "$data"
-fi
+begin_experiment # Fills in the folders that were not given, and locks $exp.
 
 # Read everything once, so that a bad file stops the run now and not after the long stages.
-run_stage 0 log/check_data.log splda check-data "${args[@]}"
+run_stage 0 log/check_data.log \
+  splda check-data --config="$config" ${source_model:+--from-model} \
+  --source-spk2utt="$source_spk2utt" --enroll-spk2utt="$enroll_spk2utt" --reference="$reference" \
+  --utt2uniq="$utt2uniq" --segments="$segments" \
+  --known-labels="$known_labels" --start-labels="$start_labels" \
+  "$source" "$adapt" "$enroll" "$test" "$trials"
 
 # The model that we would have without adaptation, and a summary of its training data.
-run_stage 1 source/log/train_source.log splda train-source "${args[@]}"
+run_stage 1 source/log/train_source.log \
+  splda train-source --config="$config" --nj="$nj" --cmd="$cmd" \
+  ${source_model:+--from-model} --source-spk2utt="$source_spk2utt" \
+  "$source" "$exp/source"
 
 # VB finds only a nearby optimum, so it needs a fair first guess at the speakers.
-run_stage 2 init/log/start_clusters.log splda start-clusters "${args[@]}"
+run_stage 2 init/log/start_clusters.log \
+  splda start-clusters --config="$config" --nj="$nj" --cmd="$cmd" \
+  --utt2uniq="$utt2uniq" --segments="$segments" --start-labels="$start_labels" \
+  "$exp/source" "$adapt" "$exp/init"
 
 # Better speakers make a better model, which finds better speakers.
-run_stage 3 adapt/log/adapt_model.log splda adapt-model "${args[@]}"
+run_stage 3 adapt/log/adapt_model.log \
+  splda adapt-model --config="$config" --nj="$nj" --cmd="$cmd" \
+  --utt2uniq="$utt2uniq" --segments="$segments" --known-labels="$known_labels" \
+  "$exp/source" "$adapt" "$exp/init/utt2spk" "$exp/adapt"
 
-# The trials play no part before this point.
-run_stage 4 scores/log/score_trials.log splda score-trials "${args[@]}"
+# The trials play no part before this point. As in Kaldi's SRE16 recipe, the source model is
+# given the new domain's mean.
+run_stage 4 scores/log/score_unadapted.log \
+  splda score-trials --config="$config" --nj="$nj" --cmd="$cmd" \
+  --enroll-spk2utt="$enroll_spk2utt" --mean-of="$exp/adapt" \
+  "$exp/source" "$enroll" "$test" "$trials" "$exp/scores/unadapted"
 
-run_stage 5 log/evaluate.log splda evaluate "${args[@]}"
+# --adapt and --source-model are read only for AS-norm and calibration.
+run_stage 4 scores/log/score_trials.log \
+  splda score-trials --config="$config" --nj="$nj" --cmd="$cmd" \
+  --enroll-spk2utt="$enroll_spk2utt" --adapt="$adapt" --source-model="$exp/source" \
+  "$exp/adapt" "$enroll" "$test" "$trials" "$exp/scores/adapted"
+
+run_stage 5 log/evaluate.log \
+  splda evaluate --config="$config" --task="${data:-$adapt}" --reference="$reference" \
+  "$exp"/{source,init,adapt,scores} "$trials" "$exp"
+
 if is_wanted 5; then
   cat -- "$exp/RESULTS"
   say "the report is $exp/report.html"

@@ -25,7 +25,7 @@ from splda.settings import Settings
 from splda.workflows import adaptation
 from splda.workflows.configuration import load_settings
 from splda.workflows.labels import training_set
-from splda.workflows.recipe.data import DataFolder
+from splda.workflows.recipe.data import DataDir, Evaluation, find, read_reference
 from splda.workflows.training import train_model
 
 CONF = Path(__file__).absolute().parent.parent / "conf"
@@ -89,12 +89,16 @@ class Task:
 
     @classmethod
     def read(cls, folder: Path) -> "Task":
-        data = DataFolder(folder)
-        source = Speakers(*training_set(data.vectors("source"), *data.source_labels()))
-        adapt, found = data.vectors("adapt"), data.evaluation(skip_missing=False)
-        if found is None or (is_target := found.trials.is_target) is None:
-            raise SpldaError(f"{folder} needs enroll/, test/ and trials with labels")
-        reference = data.reference(adapt.keys)
+        source = Speakers(*training_set(*DataDir(folder / "source").labelled()))
+        adapt, sides = DataDir(folder / "adapt").vectors(), ("enroll", "test")
+        enrolled, tested = (DataDir(folder / side) for side in sides)
+        found = Evaluation.read(
+            enrolled, tested, find(folder, "trials") or folder / "trials", False
+        )
+        if (is_target := found.trials.is_target) is None:
+            raise SpldaError(f"{folder} needs trials with labels")
+        listed = find(folder / "reference", "utt2spk")
+        reference = read_reference(listed, adapt.keys) if listed else None
         truth = reference.index if reference and reference.index.min() >= 0 else None
 
         trials, models = found.trials, len(found.enroll)

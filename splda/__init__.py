@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from splda.maths.model import Plda
     from splda.workflows.models import read_plda, write_plda
 
+# Three modules that users' own steps import also answer to their old names.
+__path__.append(f"{__path__[0]}/released/moved")
+
 __all__ = [
     "Adaptation",
     "Plda",

@@ -12,27 +12,25 @@ from numpy.typing import ArrayLike
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.segments import Segment
 from splda.formats.kaldi.tables import VectorTable
-from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State
 from splda.maths.model import Plda
 from splda.maths.preprocessing import Preprocessing
-from splda.maths.statistics import Statistics
 from splda.settings import Settings, names_of_stage
-from splda.workflows import adaptation
+from splda.workflows import adaptation, scoring
 from splda.workflows.checks import check_dimension, check_fit, check_limits
 from splda.workflows.configuration import load_settings
+from splda.workflows.job_options import jobs_in
 from splda.workflows.labels import number_speakers
 from splda.workflows.provenance import provenance_of
-from splda.workflows.scoring import scorer_for
 from splda.workflows.state_file import SavedState, read_state, write_state
-from splda.workflows.training import train_model
+from splda.workflows.training import statistics_of, train_model
 
 LabelList = Sequence[Hashable] | np.ndarray
 PathName = str | PathLike[str]
 
 _TRAINING = ("rank", "num_em_iters")
 _ADAPTATION = (*_TRAINING, *names_of_stage(2), *names_of_stage(3))
-_SCORING = ("normalize_length", "simple_length_normalization")
+_SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +75,8 @@ def preprocess(
 def train(vectors: ArrayLike, labels: LabelList, **settings: Any) -> Plda:
     """Train a model on vectors and their speakers. Settings: `rank`, `num_em_iters`."""
     chosen, table = _settings(None, settings, _TRAINING), _table(vectors, "vectors")
-    statistics = Statistics.of_labels(table.vectors, _numbers(labels, table, "labels"))
-    return train_model(statistics.grouped(), chosen, "labels")
+    statistics = statistics_of(table.vectors, _numbers(labels, table, "labels"), "labels")
+    return train_model(statistics, chosen, "labels")
 
 
 def adapt(
@@ -94,6 +92,9 @@ def adapt(
     segments: Sequence[Any] | np.ndarray | None = None,
     resume: PathName | None = None,
     config: PathName | None = None,
+    nj: int = 1,
+    cmd: str = "",
+    jobs_dir: PathName = "splda.jobs",
     **settings: Any,
 ) -> Adaptation:
     """Find the speakers in unlabelled vectors, and adapt the model to them.
@@ -106,6 +107,7 @@ def adapt(
         segments: (recording, start, end) for each vector, or None. An end may be −1.
         resume: a saved state of a run on the same vectors.
         config: a YAML file of settings, which keywords override.
+        nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
     """
     chosen, table = _settings(config, settings, _ADAPTATION), _table(vectors, "vectors")
     _check_model(model)
@@ -123,9 +125,11 @@ def adapt(
     earlier = None if resume is None else read_state(Path(resume)).state
     originals = None if utt2uniq is None else _numbers(utt2uniq, table, "utt2uniq", True)
     provenance = provenance_of(originals, None if segments is None else _segments(segments, table))
+    if not isinstance(nj, int | np.integer) or nj < 1:
+        raise SpldaError(f"nj: expected a whole number above 0, not {nj!r}")
 
-    problem = Problem(model, table.vectors, chosen, source, known, provenance=provenance)
-    state = adaptation.adapt(problem, start, earlier)
+    problem = adaptation.problem_of(model, table, chosen, source, known, provenance)
+    state = adaptation.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
     history = [row._asdict() for row in state.history]
     return Adaptation(
         state.model(), state.labels, state.confidence, history, state.plan.fallback, state
@@ -133,23 +137,32 @@ def adapt(
 
 
 def score(
-    model: Plda, enroll: ArrayLike, test: ArrayLike, *, num_utts: ArrayLike = 1, **settings: Any
+    model: Plda,
+    enroll: ArrayLike,
+    test: ArrayLike,
+    *,
+    num_utts: ArrayLike = 1,
+    cohort: ArrayLike | None = None,
+    **settings: Any,
 ) -> np.ndarray:
     """Kaldi's log-likelihood ratio of every enrolment vector with every test vector, (E, T).
 
     An enrolment vector is the mean of `num_utts` utterances: one number, or one for each.
-    Settings: `normalize_length`, `simple_length_normalization`.
+    With a `cohort` of vectors, the scores are those after AS-norm.
+    Settings: `normalize_length`, `simple_length_normalization`, `cohort_top`.
     """
     chosen = _settings(None, settings, _SCORING)
     _check_model(model)
     models, tests = _table(enroll, "enroll"), _table(test, "test")
     check_fit(models, model, "given", averaged=True)
     check_fit(tests, model, "given")
+    if others := None if cohort is None else _table(cohort, "cohort"):
+        check_fit(others, model, "given")
     counts = _row(num_utts, "num_utts")
     if len(counts) not in (1, len(models)) or not (counts >= 1).all():
         raise SpldaError(f"num_utts: expected one count or {len(models)}, each 1 or more")
     counts = np.broadcast_to(counts, len(models))
-    return scorer_for(model, chosen).pair(models.vectors, tests.vectors, counts).matrix()
+    return scoring.score(model, chosen, models, counts, tests, cohort=others)[1]
 
 
 def _settings(config: PathName | None, values: dict[str, Any], used: Sequence[str]) -> Settings:

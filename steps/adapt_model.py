@@ -1,20 +1,28 @@
 #!/usr/bin/env python3
 """Stage 3 of run.sh: find the speakers and adapt the model.
 
-Writes adapt/{mean.vec,transform.mat,plda,utt2spk,spk2utt,history.tsv,state.npz}. A run that was
-cut short goes on from its last finished iteration.
+Writes mean.vec, transform.mat, plda, utt2spk, spk2utt, history.tsv and state.npz. A start that
+start-clusters did not make is yours: it is refined, and never replaced by a new clustering. A run
+that was cut short goes on from its last finished iteration.
 
 Example:
-  splda adapt-model --data data/mine --exp exp/mine
+  splda adapt-model exp/mine/source data/adapt exp/mine/init/utt2spk exp/mine/adapt
 """
 
 from splda.cli import run
-from splda.workflows.recipe.modelling import adapt_model
-from splda.workflows.recipe.run import Run
+from splda.released import also_as_released
+from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, Adaptation, NewDomain
+from splda.workflows.recipe.stage import stage_parser
 
 
+@also_as_released("adapt-model")
 def main(argv: list[str]) -> None:
-    adapt_model(Run.from_arguments(__doc__, argv))
+    paths = "model-dir", "adapt-dir", "start-utt2spk", "model-dir-out"
+    options = PROVENANCE_OPTIONS | {"known_labels": "a utt2spk of some vectors, which stay fixed"}
+    args = stage_parser(__doc__, *paths, **options).parse_args(argv)
+
+    domain = NewDomain(args.model_dir, args.adapt_dir, args.utt2uniq, args.segments)
+    Adaptation(args.model_dir_out, args, domain, args.start_utt2spk, args.known_labels).run()
 
 
 if __name__ == "__main__":

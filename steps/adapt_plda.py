@@ -15,10 +15,11 @@ from pathlib import Path
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import add_flag, step_parser
-from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk, write_utt2spk
+from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
-from splda.maths.adaptation.problem import Problem, SourceSummary
+from splda.maths.adaptation.problem import SourceSummary
 from splda.maths.adaptation.rivals import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.state import Iteration, State
 from splda.maths.model import Plda
@@ -26,7 +27,8 @@ from splda.settings import names_of_stage
 from splda.workflows import adaptation
 from splda.workflows.checks import check_fit
 from splda.workflows.configuration import add_setting_options, given_settings, settings_of
-from splda.workflows.labels import training_set
+from splda.workflows.job_options import add_job_options, jobs_beside
+from splda.workflows.labels import read_known, read_start, training_set
 from splda.workflows.models import read_plda, write_plda
 from splda.workflows.provenance import read_provenance
 from splda.workflows.state_file import read_state, write_state
@@ -46,19 +48,26 @@ def main(argv: list[str]) -> None:
     ]
     if scales and settings.method != "kaldi":
         logger.warning("ignoring %s, which only --method=kaldi uses", " and ".join(scales))
-
-    model, table = read_plda(args.plda_in), read_vectors(args.vectors)
-    check_fit(table, model, args.plda_in)
-    known = adaptation.read_known(table, args.known_labels)
-    source, provenance = _source(args, model), read_provenance(table, args.utt2uniq, args.segments)
-    problem = Problem(model, table.vectors, settings, source, known.index, provenance=provenance)
     needs_state = args.utt2spk_out or args.state_out or args.history_out or args.resume
+    check_writable(
+        args.plda_out, args.utt2spk_out or None, args.history_out or None, args.state_out
+    )
+
+    # Kaldi ignores the keys, so they need to be distinct only where something refers to them.
+    lists = args.known_labels, args.start_labels, args.utt2uniq, args.segments
+    model = read_plda(args.plda_in)
+    table = read_vectors(args.vectors, repeats=not (needs_state or any(lists)))
+    check_fit(table, model, args.plda_in)
+    known, source = read_known(table, args.known_labels), _source(args, model)
+    provenance = read_provenance(table, args.utt2uniq, args.segments)
+    problem = adaptation.problem_of(model, table, settings, source, known.index, provenance)
     if settings.method in COVARIANCE_METHODS and not needs_state:
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
         return
 
-    start = adaptation.read_start(table, args.start_labels) if args.start_labels else None
-    state = adaptation.adapt(problem, start, _saved_state(args.resume, table))
+    start = read_start(table, args.start_labels) if args.start_labels else None
+    jobs = jobs_beside(args.plda_out, args)
+    state = adaptation.adapt(problem, start, _saved_state(args.resume, table), jobs=jobs)
     saved = adaptation.named(state, table, known)
     write_plda(args.plda_out, state.model(), binary=args.binary)
     if args.utt2spk_out:
@@ -87,6 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--history-out", metavar="TSV", help="write a row for each iteration")
     add("--state-out", type=Path, metavar="NPZ", help="write the posteriors")
     add_setting_options(parser, ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)])
+    add_job_options(parser)
     return parser
 
 
@@ -95,8 +105,7 @@ def _source(args: argparse.Namespace, model: Plda) -> SourceSummary | None:
         return None
     table, name = read_vectors(args.source_vectors), args.source_spk2utt
     check_fit(table, model, args.plda_in)
-    utt2spk = spk2utt_to_utt2spk(read_spk2utt(name), name)
-    return adaptation.summarise_source(*training_set(table, utt2spk, name), name)
+    return adaptation.summarise_source(*training_set(table, read_spk2utt(name), name), name)
 
 
 def _saved_state(path: Path | None, table: VectorTable) -> State | None:

@@ -1,19 +1,37 @@
 #!/usr/bin/env python3
-"""Stage 0 of run.sh: check the data.
+"""Stage 0 of run.sh: read all the data once, and write nothing.
 
-Reads every file once, and writes nothing.
+The arguments are those of the later stages. Where there are no trials, give /dev/null.
 
 Example:
-  splda check-data --data data/mine --exp exp/mine
+  splda check-data data/source data/adapt data/enroll data/test data/trials
 """
 
 from splda.cli import run
+from splda.cli.options import add_flag
+from splda.released import also_as_released
+from splda.workflows.configuration import load_settings
 from splda.workflows.recipe.checking import check_data
-from splda.workflows.recipe.run import Run
+from splda.workflows.recipe.stage import recipe_parser
 
 
+@also_as_released("check-data")
 def main(argv: list[str]) -> None:
-    check_data(Run.from_arguments(__doc__, argv))
+    paths = "source-dir", "adapt-dir", "enroll-dir", "test-dir", "trials"
+    lists = (
+        "source_spk2utt",
+        "enroll_spk2utt",
+        "utt2uniq",
+        "segments",
+        "known_labels",
+        "start_labels",
+        "reference",
+    )
+    parser = recipe_parser(__doc__, *paths, **dict.fromkeys(lists, "as in run.sh"))
+    add_flag(parser, "--from-model", help="<source-dir> is a model")
+    args = parser.parse_args(argv)
+
+    check_data(args, load_settings(args.config))
 
 
 if __name__ == "__main__":

@@ -1,16 +1,25 @@
 #!/usr/bin/env python3
-"""Check the options and settings of run.sh, before it writes anything.
+"""Check the settings of run.sh, and that it will not write among its inputs.
 
 Example:
-  splda check-options --data data/mine --exp exp/mine --config conf/bayes.yaml
+  splda check-options --config=conf/bayes.yaml exp/mine data/mine
 """
 
 from splda.cli import run
-from splda.workflows.recipe.run import Run
+from splda.released import also_as_released
+from splda.workflows.configuration import load_settings
+from splda.workflows.recipe.checking import check_places
+from splda.workflows.recipe.stage import path_or_none, recipe_parser
 
 
+@also_as_released("check-options")
 def main(argv: list[str]) -> None:
-    Run.from_arguments(__doc__, argv)
+    parser = recipe_parser(__doc__, "exp-dir")
+    parser.add_argument("inputs", nargs="*", type=path_or_none, metavar="<input>")
+    args = parser.parse_args(argv)
+
+    load_settings(args.config)
+    check_places(args.exp_dir, list(filter(None, args.inputs)))
 
 
 if __name__ == "__main__":

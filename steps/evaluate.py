@@ -1,19 +1,32 @@
 #!/usr/bin/env python3
 """Stage 5 of run.sh: write up the results.
 
-Writes RESULTS and report.html.
+Reads the folders that stages 1 to 4 wrote, and writes RESULTS and report.html. Where there are no
+trials, give /dev/null.
 
 Example:
-  splda evaluate --data data/mine --exp exp/mine
+  splda evaluate exp/mine/{source,init,adapt,scores} data/trials exp/mine
 """
 
 from splda.cli import run
-from splda.workflows.recipe.evaluation import evaluate
-from splda.workflows.recipe.run import Run
+from splda.released import also_as_released
+from splda.workflows.configuration import load_settings
+from splda.workflows.recipe.evaluation import Experiment, evaluate
+from splda.workflows.recipe.stage import recipe_parser
 
 
+@also_as_released("evaluate")
 def main(argv: list[str]) -> None:
-    evaluate(Run.from_arguments(__doc__, argv))
+    args = recipe_parser(
+        __doc__,
+        *("source-model-dir", "init-dir", "adapted-model-dir", "scores-dir", "trials", "dir-out"),
+        reference="the true utt2spk of the adaptation set, to judge the clustering",
+        task="the data that the results name (default: <dir-out>)",
+    ).parse_args(argv)
+
+    exp = Experiment(args.source_model_dir, args.init_dir, args.adapted_model_dir, args.scores_dir)
+    task = args.task or args.dir_out
+    evaluate(exp, args.trials, args.reference, task, load_settings(args.config), args.dir_out)
 
 
 if __name__ == "__main__":

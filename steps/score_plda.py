@@ -15,10 +15,12 @@ from splda.cli.options import step_parser
 from splda.formats.kaldi.lists import read_num_utts
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.kaldi.trials import read_trials, write_scores
-from splda.workflows.checks import check_fit
+from splda.formats.streams import check_writable
+from splda.workflows.checks import check_dimension, check_fit
 from splda.workflows.configuration import add_setting_options, settings_of
+from splda.workflows.job_options import add_job_options, jobs_beside
 from splda.workflows.models import read_plda
-from splda.workflows.scoring import TrialScoring, counts_of, scorable, scorer_for
+from splda.workflows.scoring import scorable, score
 
 
 def main(argv: list[str]) -> None:
@@ -36,25 +38,28 @@ def main(argv: list[str]) -> None:
     )
     names = ["normalize_length", "simple_length_normalization", "skip_missing_trials", "cohort_top"]
     add_setting_options(parser, names)
+    add_job_options(parser)
     args = parser.parse_args(argv)
     settings = settings_of(args)
+    check_writable(args.scores_out)
 
-    model = read_plda(args.plda)
-    enroll = read_vectors(args.enroll)
-    test = enroll if args.test == args.enroll else read_vectors(args.test)
+    model, trials, shared = read_plda(args.plda), read_trials(args.trials), args.test == args.enroll
+    enroll = read_vectors(args.enroll, {*trials.enroll_keys, *trials.test_keys * shared})
+    test = enroll if shared else read_vectors(args.test, set(trials.test_keys))
+    for table in (enroll, test):
+        check_dimension(table, model.dim, f"the model {args.plda}")
+    num_utts = read_num_utts(args.num_utts) if args.num_utts else {}
+    models = {enroll.name: enroll.keys} | ({args.num_utts: list(num_utts)} if args.num_utts else {})
+    trials = scorable(trials, models, test, settings.skip_missing_trials)
+    enroll, test = enroll.only(trials.enroll_keys), test.only(trials.test_keys)
     check_fit(enroll, model, args.plda, averaged=True)
     check_fit(test, model, args.plda)
-    counts = np.ones(len(enroll))
-    if args.num_utts:
-        counts = counts_of(enroll, read_num_utts(args.num_utts), args.num_utts)
-    trials = scorable(read_trials(args.trials), enroll, test, settings.skip_missing_trials)
-
-    scoring = TrialScoring.of(scorer_for(model, settings), trials, enroll, counts, test)
-    scores = scoring.run()
-    if args.cohort:
-        cohort = read_vectors(args.cohort)
+    if cohort := read_vectors(args.cohort) if args.cohort else None:
         check_fit(cohort, model, args.plda)
-        scores = scoring.normalise(scores, cohort, settings.cohort_top)
+
+    counts = np.array([num_utts.get(key, 1) for key in enroll.keys])
+    jobs = jobs_beside(args.scores_out, args)
+    scores = score(model, settings, enroll, counts, test, trials, cohort, jobs)[1]
     write_scores(args.scores_out, trials, scores)
 
 

@@ -1,19 +1,40 @@
 #!/usr/bin/env python3
-"""Stage 4 of run.sh: score the trials before and after adaptation.
+"""Stage 4 of run.sh: score the trials with one model.
 
-Writes scores/unadapted and scores/adapted.
+Writes `model test score` in the order of the trials. A model is a speaker of the enrolment list,
+or an utterance of <enroll-dir>. The settings as_norm and calibrate add <scores-out>.asnorm and
+<scores-out>.calibrated. To calibrate with no trials, give /dev/null for them.
 
 Example:
-  splda score-trials --data data/mine --exp exp/mine
+  splda score-trials exp/mine/adapt data/enroll data/test data/trials exp/mine/scores/adapted
 """
 
 from splda.cli import run
-from splda.workflows.recipe.run import Run
-from splda.workflows.recipe.scoring import score_trials
+from splda.released import also_as_released
+from splda.workflows.recipe.data import DataDir
+from splda.workflows.recipe.scoring import Scoring
+from splda.workflows.recipe.stage import stage_parser
 
 
+@also_as_released("score-trials")
 def main(argv: list[str]) -> None:
-    score_trials(Run.from_arguments(__doc__, argv))
+    parser = stage_parser(
+        __doc__,
+        *("model-dir", "enroll-dir", "test-dir", "trials", "scores-out"),
+        enroll_spk2utt="the enrolment models (default: the spk2utt or utt2spk of <enroll-dir>)",
+        mean_of="centre the vectors on the mean of this other model",
+        adapt="the vectors that the model was adapted to, for AS-norm and calibration",
+        source_model="the model that it was adapted from, for calibration",
+    )
+    args = parser.parse_args(argv)
+    if str(args.scores_out) in ("-", "/dev/stdout") or not args.scores_out.name:
+        parser.error("<scores-out> must be a file; score-plda writes to streams")
+
+    enroll, test = DataDir(args.enroll_dir, args.enroll_spk2utt), DataDir(args.test_dir)
+    Scoring(
+        *(args.scores_out.parent, args, args.scores_out.name, args.model_dir, args.mean_of),
+        *(enroll, test, args.trials, args.adapt, args.source_model),
+    ).run()
 
 
 if __name__ == "__main__":

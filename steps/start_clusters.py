@@ -1,19 +1,25 @@
 #!/usr/bin/env python3
 """Stage 2 of run.sh: cluster the new vectors.
 
-Writes init/utt2spk, from which adaptation starts.
+Writes <dir-out>/utt2spk, from which adaptation starts.
 
 Example:
-  splda start-clusters --data data/mine --exp exp/mine
+  splda start-clusters exp/mine/source data/adapt exp/mine/init
 """
 
 from splda.cli import run
-from splda.workflows.recipe.modelling import start_clusters
-from splda.workflows.recipe.run import Run
+from splda.released import also_as_released
+from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, Clustering, NewDomain
+from splda.workflows.recipe.stage import stage_parser
 
 
+@also_as_released("start-clusters")
 def main(argv: list[str]) -> None:
-    start_clusters(Run.from_arguments(__doc__, argv))
+    options = PROVENANCE_OPTIONS | {"start_labels": "a utt2spk to take, in place of clustering"}
+    args = stage_parser(__doc__, "model-dir", "adapt-dir", "dir-out", **options).parse_args(argv)
+
+    domain = NewDomain(args.model_dir, args.adapt_dir, args.utt2uniq, args.segments)
+    Clustering(args.dir_out, args, domain, args.start_labels).run()
 
 
 if __name__ == "__main__":

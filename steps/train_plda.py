@@ -10,14 +10,15 @@ Example:
 
 from splda.cli import run
 from splda.cli.options import add_flag, step_parser
-from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk
+from splda.formats.kaldi.lists import read_spk2utt
 from splda.formats.kaldi.tables import read_vectors
-from splda.maths.statistics import Statistics
+from splda.formats.streams import check_writable
 from splda.workflows.checks import check_limits
 from splda.workflows.configuration import add_setting_options, settings_of
+from splda.workflows.job_options import add_job_options, jobs_beside
 from splda.workflows.labels import training_set
 from splda.workflows.models import write_plda
-from splda.workflows.training import train_model
+from splda.workflows.training import statistics_of, train_model
 
 
 def main(argv: list[str]) -> None:
@@ -27,13 +28,16 @@ def main(argv: list[str]) -> None:
     parser.add_argument("plda_out", metavar="<plda-out>")
     add_flag(parser, "--binary", default=True, help="write the model in binary")
     add_setting_options(parser, ["num_em_iters", "rank"])
+    add_job_options(parser)
     args = parser.parse_args(argv)
     settings = settings_of(args)
+    check_writable(args.plda_out)
 
-    utt2spk = spk2utt_to_utt2spk(read_spk2utt(args.spk2utt), args.spk2utt)
-    table = read_vectors(args.vectors)
+    spk2utt = read_spk2utt(args.spk2utt)
+    table = read_vectors(args.vectors, {key for keys in spk2utt.values() for key in keys})
     check_limits(table)
-    statistics = Statistics.of_labels(*training_set(table, utt2spk, args.spk2utt)).grouped()
+    vectors, labels = training_set(table, spk2utt, args.spk2utt)
+    statistics = statistics_of(vectors, labels, args.spk2utt, jobs_beside(args.plda_out, args))
     write_plda(args.plda_out, train_model(statistics, settings, args.spk2utt), binary=args.binary)
 
 

@@ -1,19 +1,30 @@
 #!/usr/bin/env python3
-"""Stage 1 of run.sh: train the source model, or take the one given.
+"""Stage 1 of run.sh: train the source model, or take one that exists.
 
-Writes source/{mean.vec,transform.mat,plda}.
+Writes mean.vec, transform.mat, plda and summary.npz. A <source-dir> that holds a model and no
+vectors is taken as it is.
 
 Example:
-  splda train-source --data data/mine --exp exp/mine
+  splda train-source --source-spk2utt=data/sre/spk2utt exp/xvectors_sre exp/mine/source
 """
 
 from splda.cli import run
-from splda.workflows.recipe.modelling import train_source
-from splda.workflows.recipe.run import Run
+from splda.cli.options import add_flag
+from splda.released import also_as_released
+from splda.workflows.recipe.data import DataDir
+from splda.workflows.recipe.stage import stage_parser
+from splda.workflows.recipe.training import Training
 
 
+@also_as_released("train-source")
 def main(argv: list[str]) -> None:
-    train_source(Run.from_arguments(__doc__, argv))
+    speakers = "the speakers (default: the spk2utt or utt2spk of <source-dir>)"
+    parser = stage_parser(__doc__, "source-dir", "model-dir-out", source_spk2utt=speakers)
+    add_flag(parser, "--from-model", help="take the model in <source-dir>, and not its vectors")
+    args = parser.parse_args(argv)
+
+    source = DataDir(args.source_dir, args.source_spk2utt)
+    Training(args.model_dir_out, args, source, args.from_model).run()
 
 
 if __name__ == "__main__":

@@ -40,6 +40,14 @@ def slurm():
 
 
 @pytest.fixture(scope="session")
+def example_task(tmp_path_factory):
+    """The real speech that ships with the recipe, as data folders. Only read it."""
+    folder = tmp_path_factory.mktemp("example") / "ivec-commands"
+    call_main("local.example.prepare_data", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def small_task(tmp_path_factory):
     """A synthetic task of 12 dimensions, 160 adaptation vectors and 2,000 trials. Only read it."""
     folder = tmp_path_factory.mktemp("small") / "data"

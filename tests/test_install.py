@@ -84,8 +84,11 @@ def test_the_recipe_runs_from_anywhere_and_installs_nothing(prefix, recipe, tmp_
     work = tmp_path / "my work"
     work.mkdir()
 
-    call(recipe / "run.sh", cwd=work, env=BARE)
+    # The kinds of install differ only in their files, so one of them runs the slow stages.
+    last = 5 if prefix.parent.name.startswith("wheel") else 1
+    results = call(recipe / "run.sh", f"--stop-stage={last}", cwd=work, env=BARE)
 
-    assert "EER" in (work / "exp" / "demo" / "RESULTS").read_text()
+    assert (work / "exp/demo/data/CREDITS.md").exists() and (work / "exp/demo/source/plda").exists()
+    assert ("unadapted: EER 11.40%" in results) == (last == 5)
     assert set(site_packages(prefix).iterdir()) == before
     assert not list(tmp_path.rglob(".venv"))

@@ -71,7 +71,7 @@ def test_every_promised_file_is_written_and_the_results_are_printed(whole_run):
 def test_each_log_begins_with_its_command(whole_run):
     for folder, name in zip(LOG_FOLDERS, STAGE_STEPS, strict=True):
         log = (whole_run[0] / folder / f"{name.replace('-', '_')}.log").read_text()
-        assert log.startswith(f"# splda {name} --data=")
+        assert log.startswith(f"# splda {name} --config=")
         assert "warning" not in log.lower()
 
 

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -27,6 +28,8 @@ from tests.harness import (
     step,
     write_rows,
 )
+
+NAN = np.float32("nan").tobytes()
 
 
 @pytest.mark.parametrize(
@@ -59,7 +62,7 @@ def test_a_failed_stage_stops_the_run_and_shows_the_end_of_its_log(task_copy, tm
     ("damage", "cause"),
     [
         (lambda data: data[:-3], "truncated"),
-        (lambda data: data[:-4] + np.float32("nan").tobytes(), "NaN"),
+        (lambda data: re.sub(rb"(?s)(FV .{5}).{4}", rb"\1" + NAN, data), "NaN"),
         (lambda data: data + data, "duplicate key"),
         (lambda data: data + b"odd [ 1 2 ]\n", "key odd"),
         (lambda data: b"", "empty"),
@@ -183,7 +186,7 @@ def test_an_input_among_the_outputs_is_refused(option, small_task, tmp_path, mon
 
 
 def test_no_link_leads_the_recipe_to_write_in_the_data(task_copy, tmp_path):
-    with pytest.raises(SpldaError, match="inside --data"):
+    with pytest.raises(SpldaError, match=r"would write .* in .*data;"):
         step("check-options", f"--data={task_copy}", f"--exp={task_copy}/exp")
     (task_copy / "adapt").rename(tmp_path / "adapt")
     (task_copy / "adapt").symlink_to(tmp_path / "adapt")
@@ -218,7 +221,8 @@ def test_a_full_disk_harms_nothing_and_a_rerun_mends_it(
 
     done = splda_command(name, f"--data={small_task}", f"--exp={run_copy}", preexec_fn=fill_disk)
     assert done.returncode == 1 and f"cannot write {run_copy}" in done.stderr
-    outputs = {path: data for path, data in contents(run_copy).items() if "checkpoint" not in path}
+    left = contents(run_copy).items()
+    outputs = {path: data for path, data in left if not re.search("checkpoint|stage.json", path)}
     assert outputs.items() <= contents(small_run).items()
     stages(small_task, run_copy, first=stage)
     assert contents(run_copy) == contents(small_run)

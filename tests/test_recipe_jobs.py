@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import splda
 from splda import SpldaError
+from splda.formats.kaldi.tables import read_vectors, write_vectors
 from splda.maths.adaptation import rounds
 from splda.workflows import parallel
-from tests.harness import ROOT, config, contents, rows, scores, stages
+from tests.harness import ROOT, config, contents, rows, scores, stages, step, write_rows
 
 SHORT = {"rounds": 1, "iterations": 1}
 
@@ -150,3 +152,18 @@ def test_a_damaged_checkpoint_only_costs_time(suffix, interrupted, small_task):
 def test_a_checkpoint_of_other_settings_is_not_used(interrupted, small_task, caplog):
     stages(small_task, interrupted, config(Path(), eta=0.5), first=3)
     assert "going on" not in caplog.text
+
+
+def test_the_stand_ins_and_python_take_jobs_too(passes, small_task):
+    table = read_vectors(small_task / "source/ivector.ark")
+    vectors = splda.preprocess(table.vectors)
+    write_vectors("ark:x.ark", table.keys, vectors)
+    write_rows(Path("trials"), [(table.keys[0], key) for key in table.keys])
+    for nj in (1, 3):
+        step("train-plda", f"--nj={nj}", small_task / "source/spk2utt", "ark:x.ark", f"plda{nj}")
+        step("adapt-plda", f"--nj={nj}", f"plda{nj}", "ark:x.ark", f"new{nj}")
+        step("score-plda", f"--nj={nj}", f"new{nj}", "ark:x.ark", "ark:x.ark", "trials", f"s{nj}")
+    np.testing.assert_allclose(scores("s3"), scores("s1"), rtol=1e-4, atol=1e-3)
+    model = splda.adapt(splda.read_plda("plda1"), vectors, nj=3, jobs_dir="python.jobs").model
+    np.testing.assert_allclose(model.within, splda.read_plda("new1").within, atol=1e-5)
+    assert {path.stem for path in Path().glob("*.jobs")} == {"plda3", "new3", "s3", "python"}

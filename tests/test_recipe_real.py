@@ -21,8 +21,9 @@ def true_and_found(data, exp):
 
 
 @pytest.mark.parametrize("task", TARGETS)
-def test_the_default_reaches_its_targets(task, real_data, tmp_path):
-    data, (most_eer, kaldis_cost, least_index) = real_data / task, TARGETS[task]
+def test_the_default_reaches_its_targets(task, example_task, request, tmp_path):
+    is_shipped, (most_eer, kaldis_cost, least_index) = task == example_task.name, TARGETS[task]
+    data = example_task if is_shipped else request.getfixturevalue("real_data") / task
     stages(data, tmp_path, first=1)
 
     is_target = np.array([row[2] == "target" for row in rows(data / "trials")])

@@ -1,16 +1,60 @@
 # shellcheck shell=bash
 # Functions with which run.sh runs its stages.
-# shellcheck disable=SC2154 # `exp`, `stage` and `stop_stage` belong to run.sh.
+# shellcheck disable=SC2154 # The options are variables of run.sh.
 
 say() { printf '%s: %s\n' "${0##*/}" "$*" >&2; }
 die() { say "ERROR: $*"; exit 1; }
 is_wanted() { ((stage <= $1 && $1 <= stop_stage)); }
 
-# Usage: check_stages [arguments left after the options]
-check_stages() {
+# Usage: check_options [arguments left after the options]
+check_options() {
   [[ $# -eq 0 ]] || die "unexpected argument '$1'; see --help"
   ((stage <= stop_stage && stage <= 5 && stop_stage >= 0)) ||
     die "nothing to run from stage $stage to $stop_stage; the stages are 0 to 5"
+  case $no_commands in
+    [Tt] | [Tt][Rr][Uu][Ee] | 1 | '') export SPLDA_NO_COMMANDS=1 ;;
+    [Ff] | [Ff][Aa][Ll][Ss][Ee] | 0) ;;
+    *) die "--no-commands takes true or false, not '$no_commands'" ;;
+  esac
+}
+
+# Usage: find_file FILE FALLBACK     (prints FILE or FILE.gz, if there is one in --data)
+find_file() {
+  local file
+  for file in "$data/$1" "$data/$1.gz"; do
+    if [[ -n $data && (-e $file || -L $file) ]]; then set -- "" "$file"; break; fi
+  done
+  printf %s "$2"
+}
+
+begin_experiment() {
+  local name example=false inputs=()
+  if [[ -z $data$source$adapt$enroll$test$trials ]]; then
+    exp=${exp:-exp/demo} data=$exp/data example=true
+  elif [[ -n $data ]]; then
+    [[ -d $data ]] || die "--data: there is no folder $data"
+  elif [[ -z $adapt || -z $source$source_model ]]; then
+    die "without --data, give --adapt, and --source or --source-model"
+  elif [[ -n $enroll$test$trials && (-z $test || -z $trials) ]]; then
+    die "without --data, scoring needs --test and --trials"
+  fi
+  exp=${exp:-exp/$(basename -- "${data:-$adapt}")}
+  source=${source_model:-${source:-$data/source}} adapt=${adapt:-$data/adapt}
+  if [[ -n $data ]]; then enroll=${enroll:-$data/enroll} test=${test:-$data/test}; fi
+  test=${test:-/dev/null} enroll=${enroll:-$test}
+  for name in "${paths[@]}"; do
+    [[ ${!name} != -* ]] || printf -v "$name" ./%s "${!name}" # Or it would be taken for an option.
+    [[ $name == exp ]] || inputs+=("${!name}")
+  done
+  splda check-options --config="$config" "$exp" "${inputs[@]}"
+  lock_experiment
+  if $example && [[ -f $data/SYNTHETIC ]]; then
+    say "using the synthetic task in $data; remove it to get the example of real speech"
+  elif $example && [[ ! -f $data/CREDITS.md ]]; then
+    python3 "$root/local/example/prepare_data.py" "$data"
+  fi
+  trials=${trials:-$(find_file trials /dev/null)}
+  reference=${reference:-$(find_file reference/utt2spk '')}
 }
 
 # The lock lasts as long as this shell or any stage of it, however they end.
@@ -37,10 +81,13 @@ run_and_wait() {
   return "$status"
 }
 
-# Usage: run_stage NUMBER LOG COMMAND...     (LOG is relative to $exp)
+# Usage: run_stage NUMBER LOG splda STEP ARGUMENTS...     (LOG is relative to $exp)
+# A stage before --stage only checks that its output is not stale. Empty options are dropped.
 run_stage() {
-  local number=$1 log=$exp/$2
-  shift 2
+  local number=$1 log=$exp/$2 word words=()
+  for word in "${@:3}"; do [[ $word =~ ^--[a-z0-9-]+=$ ]] || words+=("$word"); done
+  set -- "${words[@]}"
+  if ((0 < number && number < stage)); then run_and_wait "$1" "$2" --check "${@:3}"; fi
   is_wanted "$number" || return 0
   say "stage $number: $1 $2"
   mkdir -p -- "${log%/*}"
@@ -50,4 +97,5 @@ run_stage() {
     tail -n +2 -- "$log" | tail -n 20 >&2
     exit 1
   fi
+  grep -F 'your own' -- "$log" >&2 || true # Which of the user's files were used or put aside.
 }

@@ -10,15 +10,20 @@ import importlib.util
 import os
 import sys
 from pathlib import Path
+from types import ModuleType
 
+from splda import released
 from splda.base.errors import SpldaError
 from splda.base.version import VERSION
 from splda.cli.console import run
 from splda.cli.recipe_files import recipe_root
 
-__all__ = ["STEPS_VARIABLE", "find_steps", "main", "run"]
+__all__ = ["STEPS_VARIABLE", "find_steps", "load_step", "main", "run"]
 
 STEPS_VARIABLE = "SPLDA_STEPS"
+
+# Every script imports this package before anything that may have changed.
+released.hand_over(recipe_root())
 
 _HELP = """\
 usage: splda <step> [options] [arguments]
@@ -45,7 +50,33 @@ def find_steps() -> dict[str, Path]:
     folder = Path(chosen) if chosen else recipe_root() / "steps"
     if not folder.is_dir():
         raise SpldaError(f"there is no folder of steps at {folder}; correct ${STEPS_VARIABLE}")
-    return {path.stem.replace("_", "-"): path for path in sorted(folder.glob("[!_.]*.py"))}
+    # A copy that is older than this installation lacks its newest steps.
+    paths = (path for each in (recipe_root() / "steps", folder) for path in each.glob("[!_.]*.py"))
+    return dict(
+        sorted(
+            {
+                path.stem.replace("_", "-"): released.successor(path, recipe_root())
+                for path in paths
+            }.items()
+        )
+    )
+
+
+def load_step(path: Path) -> ModuleType:
+    # Named within the package, so that the step's logger follows `--verbose`.
+    spec = importlib.util.spec_from_file_location("splda.step", path)
+    assert spec is not None and spec.loader is not None
+    step = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(step)
+    except ImportError as error:
+        if not str(error.name).startswith("splda") or path.is_relative_to(recipe_root()):
+            raise
+        raise SpldaError(
+            f"{path} was written for another version of splda ({error}). Carry your edits over to "
+            "a new copy, from `splda recipe DIR`"
+        ) from None
+    return step
 
 
 def _dispatch(argv: list[str]) -> None:
@@ -86,9 +117,4 @@ def _run_step(name: str, arguments: list[str]) -> None:
         hint = f"did you mean '{nearest[0]}'? " if nearest else ""
         raise SpldaError(f"unknown step '{name}'; {hint}`splda --help` lists the steps")
     sys.argv[:] = [f"splda {name}", *arguments]
-    # Named within the package, so that the step's logger follows `--verbose`.
-    spec = importlib.util.spec_from_file_location("splda.step", steps[name])
-    assert spec is not None and spec.loader is not None
-    step = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(step)
-    step.main(arguments)
+    load_step(steps[name]).main(arguments)

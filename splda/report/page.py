@@ -31,7 +31,17 @@ def report_html(summary: Summary) -> str:
         *sections.all_of(summary),
         tag("footer", f"Made by splda {VERSION}. The speakers found are model-labelled."),
     )
-    title, style = tag("title", f"PLDA adaptation: {summary.data}"), tag("style", Html(STYLE))
+    return _document(summary.data, page)
+
+
+def brief_html(data: str, results: str) -> str:
+    """For a model that the user adapted, of which there is no more to show than `RESULTS`."""
+    header = tag("header", tag("b", "PLDA adaptation report"), tag("span", data))
+    return _document(data, tag("main", header, tag("section", tag("pre", results))))
+
+
+def _document(data: str, page: Html) -> str:
+    title, style = tag("title", f"PLDA adaptation: {data}"), tag("style", Html(STYLE))
     return _HEAD + "\n".join(part.source for part in (title, style, page)) + "\n</html>\n"
 
 

@@ -1,6 +1,6 @@
 """The text of `RESULTS`. Scripts read it, so lines may be added but not changed."""
 
-from splda.report.summary import Summary
+from splda.report.summary import Brief, Summary
 
 
 def results_text(summary: Summary) -> str:
@@ -10,12 +10,23 @@ def results_text(summary: Summary) -> str:
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
-def _data(summary: Summary) -> list[str]:
+def brief_text(brief: Brief) -> str:
+    lines = [f"method: your own, in {brief.model}"]
+    if brief.speakers:
+        lines.append(f"speakers found: {brief.speakers}")
+    if agreement := brief.agreement:
+        lines.append(f"speakers in the reference: {agreement.true_speakers}")
+        lines.append(f"adjusted Rand index: {agreement.adjusted_rand_index:.3f}")
+    sections = _data(brief), _error_rates(brief), lines, [f"warning: {w}" for w in brief.warnings]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def _data(summary: Summary | Brief) -> list[str]:
     note = ["note: the data is synthetic, and these figures say nothing of real speech"]
     return [f"data: {summary.data}", *note * summary.synthetic]
 
 
-def _error_rates(summary: Summary) -> list[str]:
+def _error_rates(summary: Summary | Brief) -> list[str]:
     settings = summary.settings
     lines = [
         f"{name + ':':10} EER {errors.eer:.2f}%  minDCF {errors.min_dcf(*settings.priors):.3f}"

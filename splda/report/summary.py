@@ -29,6 +29,20 @@ class Agreement:
 
 
 @dataclass(frozen=True, eq=False)
+class Brief:
+    """What can be said of the user's own adapted `model`. With no utt2spk, `speakers` is 0."""
+
+    data: str
+    synthetic: bool
+    settings: Settings
+    systems: dict[str, System]
+    model: str
+    speakers: int
+    agreement: Agreement | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
 class Summary:
     """`systems` holds "unadapted", "adapted" and, if asked for, "as-norm".
 

@@ -1,73 +1,99 @@
-"""Adapt a model, from the beginning or from a saved state."""
+"""Adapt a model: the one path of Python, `adapt-plda` and the recipe."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from splda.base.errors import SpldaError, about
+from splda.base.errors import SpldaError
 from splda.base.progress import track
-from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.tables import VectorTable
-from splda.formats.streams import Filename
 from splda.maths.adaptation import rounds
 from splda.maths.adaptation.problem import Problem, SourceSummary
+from splda.maths.adaptation.provenance import Provenance
 from splda.maths.adaptation.state import State
 from splda.maths.adaptation.tuning import choose_shrinkage
-from splda.maths.statistics import Statistics
-from splda.maths.supervised import check_trainable
-from splda.workflows.labels import (
-    Labels,
-    as_utt2spk,
-    complete_labels,
-    partial_labels,
-    speaker_names,
-)
+from splda.maths.model import Plda
+from splda.maths.statistics import renumber
+from splda.settings import Settings
+from splda.workflows.labels import Labels, as_utt2spk, speaker_names
 from splda.workflows.state_file import SavedState
+from splda.workflows.training import statistics_of
+
+if TYPE_CHECKING:
+    from splda.workflows.parallel import Jobs
 
 logger = logging.getLogger(__name__)
 
 
-def summarise_source(vectors: np.ndarray, labels: np.ndarray, name: str) -> SourceSummary:
-    statistics = Statistics.of_labels(vectors, labels).grouped()
-    with about(name):
-        check_trainable(statistics)
+def summarise_source(
+    vectors: np.ndarray, labels: np.ndarray, name: str, jobs: "Jobs | None" = None
+) -> SourceSummary:
+    statistics = statistics_of(vectors, labels, name, jobs)
     return SourceSummary(statistics, choose_shrinkage(vectors, labels))
 
 
-def read_known(table: VectorTable, utt2spk: Filename | None) -> Labels:
-    if not utt2spk:
-        return Labels(np.full(len(table), -1), [])
-    return partial_labels(table, read_utt2spk(utt2spk), str(utt2spk))
+def problem_of(
+    model: Plda,
+    table: VectorTable,
+    settings: Settings,
+    source: SourceSummary | None,
+    known: np.ndarray | None,
+    provenance: Provenance,
+) -> Problem:
+    return Problem(model, table.vectors, settings, source, known, provenance=provenance)
 
 
-def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
-    return complete_labels(table, read_utt2spk(utt2spk), str(utt2spk)).index
+def first_clusters(problem: Problem, jobs: "Jobs | None" = None) -> np.ndarray:
+    with _spread(problem, jobs) as problem:
+        return rounds.first_labels(problem)
 
 
-def adapt(problem: Problem, start: np.ndarray | None = None, state: State | None = None) -> State:
-    """Run to the end: from `state`, or from the user's `start` labels, or as the settings say."""
-    if state is not None and problem.settings.method != "vb":
-        raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
-    if state is not None and state.plan.fallback:
-        logger.warning("the saved run looked for no speakers, because %s", state.plan.fallback)
+def adapt(
+    problem: Problem,
+    start: np.ndarray | None = None,
+    state: State | None = None,
+    *,
+    clusters: np.ndarray | None = None,
+    jobs: "Jobs | None" = None,
+    after_each: Callable[[State], None] = lambda state: None,
+) -> State:
+    """Run to the end, from the first of these that is given, or else from `first_clusters`.
+
+    Args:
+        state: how far an earlier run came.
+        start: the user's labels, which are not thrown away for a new clustering.
+        clusters: what `first_clusters` gave.
+    """
     if start is not None:
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
-    elif state is None:
-        start = rounds.first_labels(problem)
-    return rounds.finish(iterations(problem, start, state))
+        clusters = start
+    most = problem.settings.rounds * (1 + len(rounds.schedule(problem.settings)))
+    with _spread(problem, jobs) as problem:
+        if state is not None:
+            _check_resumable(problem, state)
+            states, most = rounds.resume(problem, state), most - len(state.history) + 1
+        else:
+            # Renumbered as a utt2spk is when read, so that one stage gives the result of two.
+            labels = renumber(rounds.first_labels(problem) if clusters is None else clusters)
+            states = rounds.run(problem, labels)
+        for state in track(states, "adapting", most):
+            after_each(state)
+    assert state is not None
+    return state
 
 
-def iterations(problem: Problem, start: np.ndarray | None, state: State | None) -> Iterator[State]:
-    """The state after each iteration, from `state` if there is one and otherwise from `start`."""
-    settings = problem.settings
-    most = settings.rounds * (1 + len(rounds.schedule(settings)))
-    if state is not None:
-        _check_resumable(problem, state)
-        return track(rounds.resume(problem, state), "adapting", most - len(state.history) + 1)
-    assert start is not None
-    return track(rounds.run(problem, start), "adapting", most)
+@contextmanager
+def _spread(problem: Problem, jobs: "Jobs | None") -> Iterator[Problem]:
+    """The same problem, with its passes over the vectors made by the jobs."""
+    if jobs is None:
+        yield problem
+        return
+    with jobs.passes(problem.vectors, "pass") as runner:
+        yield replace(problem, runner=runner)
 
 
 def named(state: State, table: VectorTable, known: Labels) -> SavedState:
@@ -81,6 +107,10 @@ def utt2spk_of(saved: SavedState) -> dict[str, str]:
 
 
 def _check_resumable(problem: Problem, state: State) -> None:
+    if problem.settings.method != "vb":
+        raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
+    if state.plan.fallback:
+        logger.warning("the saved run looked for no speakers, because %s", state.plan.fallback)
     shape = state.responsibilities.shape[0], len(state.belief.expectations.loadings)
     if shape != problem.vectors.shape:
         raise SpldaError(

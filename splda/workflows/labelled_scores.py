@@ -15,10 +15,11 @@ logger = logging.getLogger(__name__)
 
 
 def label_scores(
-    scored: Trials, scores: np.ndarray, trials_file: Filename | None, skip_missing: bool
+    scored: Trials, scores: np.ndarray, listed: Filename | Trials | None, skip_missing: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The score of each trial, and whether it is a target. A file of trials chooses among them."""
-    trials = scored if trials_file is None else read_trials(trials_file)
+    listed = scored if listed is None else listed
+    trials = listed if isinstance(listed, Trials) else read_trials(listed)
     if trials is not scored:
         rows, found = _match(scored, scores, trials, skip_missing)
         own = None if scored.is_target is None else scored.is_target[rows]

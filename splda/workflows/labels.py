@@ -10,7 +10,9 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.keys import first_few
+from splda.formats.kaldi.lists import read_utt2spk, spk2utt_to_utt2spk
 from splda.formats.kaldi.tables import VectorTable
+from splda.formats.streams import Filename
 
 logger = logging.getLogger(__name__)
 
@@ -35,40 +37,65 @@ def number_speakers(speakers: Iterable[Any]) -> tuple[np.ndarray, list[Any]]:
     return index, list(numbers)[1:]
 
 
-def partial_labels(table: VectorTable, utt2spk: Mapping[str, str], name: str) -> Labels:
-    """Labels for some of a table. Each listed key must be in it."""
-    table.rows(utt2spk, name)
-    return Labels.of(table.keys, utt2spk)
+def read_known(table: VectorTable, utt2spk: Filename | None) -> Labels:
+    """Labels for some of a table. A speaker of −1 is none, as it is in Python."""
+    listed = read_utt2spk(utt2spk) if utt2spk else {}
+    known = {key: speaker for key, speaker in listed.items() if speaker not in ("-1", "-1.0")}
+    return _labels_within(table, known, str(utt2spk))
 
 
-def complete_labels(table: VectorTable, utt2spk: Mapping[str, str], name: str) -> Labels:
-    labels = partial_labels(table, utt2spk, name)
+def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
+    labels = _labels_within(table, read_utt2spk(utt2spk), str(utt2spk))
     if missing := _unlabelled(table, labels):
-        raise SpldaError(f"{name}: no speaker for {missing}")
+        raise SpldaError(f"{utt2spk}: no speaker for {missing}")
+    return labels.index
+
+
+def _labels_within(table: VectorTable, utt2spk: Mapping[str, str], name: str) -> Labels:
+    labels = Labels.of(table.keys, utt2spk)
+    if np.count_nonzero(labels.index >= 0) < len(utt2spk):
+        table.rows(utt2spk, name)  # Raises, with the keys that the table lacks.
     return labels
 
 
 def training_set(
-    table: VectorTable, utt2spk: Mapping[str, str], name: str
+    table: VectorTable, spk2utt: Mapping[str, Sequence[str]], name: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The labelled vectors and their labels. As in Kaldi, what only one side has is left out."""
+    """The labelled vectors and their labels.
+
+    As in Kaldi, what only one side has is left out, and an utterance counts for each speaker of it.
+    """
+    utt2spk = {key: speaker for speaker, keys in spk2utt.items() for key in keys}
+    listed = sum(map(len, spk2utt.values()))
+    if listed == len(spk2utt):
+        spk2utt_to_utt2spk(spk2utt, name)  # Tells a utt2spk for what it is.
     labels = Labels.of(table.keys, utt2spk)
-    used = labels.index >= 0
-    if not used.any():
+    used = np.flatnonzero(labels.index >= 0)
+    if not len(used):
         raise SpldaError(
             f"{name}: none of its utterances ({first_few(list(utt2spk))}) is in {table.name} "
             f"({first_few(table.keys)})"
         )
-    if used.sum() < len(utt2spk):
-        keys = set(table.keys)
-        absent = [key for key in utt2spk if key not in keys]
+    if len(used) < len(utt2spk):
+        warn_of_absent(table, utt2spk, name)
+    if len(used) < len(table):
+        logger.warning("%s: leaving out %s, with no speaker", name, _unlabelled(table, labels))
+    if listed > len(utt2spk):
+        present = set(table.keys)
+        pairs = [(key, own) for own, keys in spk2utt.items() for key in keys if key in present]
+        if shared := [key for key, speaker in pairs if utt2spk[key] != speaker]:
+            logger.warning("%s: utterances count for several speakers: %s", name, first_few(shared))
+        keys, speakers = zip(*pairs, strict=True)
+        return table.vectors[table.rows(keys, name)], number_speakers(speakers)[0]
+    return table.vectors if len(used) == len(table) else table.vectors[used], labels.index[used]
+
+
+def warn_of_absent(table: VectorTable, utterances: Iterable[str], name: str) -> None:
+    present = set(table.keys)
+    if absent := [key for key in utterances if key not in present]:
         logger.warning(
             "%s: leaving out %d utterances with no vector: %s", name, len(absent), first_few(absent)
         )
-    if used.all():
-        return table.vectors, labels.index
-    logger.warning("%s: leaving out %s, with no speaker", name, _unlabelled(table, labels))
-    return table.vectors[used], labels.index[used]
 
 
 def _unlabelled(table: VectorTable, labels: Labels) -> str:

@@ -17,6 +17,8 @@ import numpy as np
 
 from splda.formats.archive import read_archive, write_archive
 from splda.jobs.launch import DEFAULT_CMD, run_jobs
+from splda.maths.statistics import Statistics
+from splda.maths.vb.assignments import from_labels
 from splda.maths.vb.passes import Pass, PassResult, PassRunner, in_process
 from splda.workflows.packing import pack, unpack
 from splda.workflows.scoring import TrialScoring
@@ -31,6 +33,7 @@ class Jobs:
     cmd: str
     nj: int
     folder: Path
+    scratch: str = "scratch"
 
     @property
     def wanted(self) -> bool:
@@ -52,6 +55,10 @@ class Jobs:
 
             yield run_pass
 
+    def statistics(self, vectors: np.ndarray, labels: np.ndarray, name: str) -> Statistics:
+        with self.passes(vectors, name) as run_pass:
+            return run_pass(Pass(from_labels(labels), with_scatter=True)).statistics()
+
     def score(self, scoring: TrialScoring, name: str) -> np.ndarray:
         if not self.wanted:
             return scoring.run()
@@ -65,7 +72,7 @@ class Jobs:
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
-        scratch = (self.folder / "scratch").absolute()
+        scratch = (self.folder / self.scratch).absolute()
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
         try:

@@ -1,8 +1,10 @@
-"""Score a list of trials."""
+"""Score trials: the one path of Python, `score-plda` and the recipe."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +17,10 @@ from splda.maths.score_norm import ScoreNorm, sample_cohort
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import sum_by_label
 from splda.settings import Settings
+from splda.workflows.labels import warn_of_absent
+
+if TYPE_CHECKING:
+    from splda.workflows.parallel import Jobs
 
 logger = logging.getLogger(__name__)
 
@@ -30,20 +36,6 @@ class TrialScoring:
     test_index: np.ndarray
     scorer: Scorer
 
-    @classmethod
-    def of(
-        cls,
-        scorer: Scorer,
-        trials: Trials,
-        enroll: VectorTable,
-        counts: np.ndarray,
-        test: VectorTable,
-    ) -> "TrialScoring":
-        enroll_rows = enroll.rows(trials.enroll_keys, trials.name).astype(np.int32)
-        test_rows = test.rows(trials.test_keys, trials.name).astype(np.int32)
-        rows = enroll_rows[trials.enroll_index], test_rows[trials.test_index]
-        return cls(enroll.vectors, counts, test.vectors, *rows, scorer)
-
     def share(self, trials: slice) -> "TrialScoring":
         """Some of the trials, with only the vectors that they use."""
         models, enroll_index = np.unique(self.enroll_index[trials], return_inverse=True)
@@ -55,14 +47,48 @@ class TrialScoring:
         pairs = self.scorer.pair(self.enroll, self.test, self.counts)
         return pairs.trials(self.enroll_index, self.test_index)
 
-    def normalise(self, scores: np.ndarray, cohort: VectorTable, top: int) -> np.ndarray:
-        """Apply AS-norm to the scores that `run` gave."""
-        used, sample = self.share(slice(None)), sample_cohort(cohort.vectors)
-        if len(sample) < len(cohort):
-            logger.info("the cohort is a sample of %d of the %d vectors", len(sample), len(cohort))
-        with about(cohort.name):
-            norm = ScoreNorm.of(self.scorer, used.enroll, used.counts, used.test, sample, top)
-        return norm.apply(scores, used.enroll_index, used.test_index)
+
+def score(
+    model: Plda,
+    settings: Settings,
+    enroll: VectorTable,
+    counts: np.ndarray,
+    test: VectorTable,
+    trials: Trials | None = None,
+    cohort: VectorTable | None = None,
+    jobs: "Jobs | None" = None,
+    log: str = "score",
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scores, and the same after AS-norm with the cohort, if there is one.
+
+    There is one for each trial or, with no trials, for each pair of vectors, (E, T).
+    """
+    scorer = scorer_for(model, settings)
+    if trials is None:
+        rows = np.arange(len(enroll))[:, None], np.arange(len(test))
+    else:
+        enroll_rows = enroll.rows(trials.enroll_keys, trials.name).astype(np.int32)
+        test_rows = test.rows(trials.test_keys, trials.name).astype(np.int32)
+        rows = enroll_rows[trials.enroll_index], test_rows[trials.test_index]
+    work = TrialScoring(enroll.vectors, counts, test.vectors, *rows, scorer)
+    if trials is None:
+        scores = scorer.pair(work.enroll, work.test, counts).matrix()
+    else:
+        scores = jobs.score(work, log) if jobs else work.run()
+    if cohort is None:
+        return scores, scores
+
+    work, sample = (
+        work if trials is None else work.share(slice(None)),
+        sample_cohort(cohort.vectors),
+    )
+    if len(sample) < len(cohort):
+        logger.info("the cohort is a sample of %d of the %d vectors", len(sample), len(cohort))
+    with about(cohort.name):
+        norm = ScoreNorm.of(
+            scorer, work.enroll, work.counts, work.test, sample, settings.cohort_top
+        )
+    return scores, norm.apply(scores, work.enroll_index, work.test_index)
 
 
 def scorer_for(model: Plda, settings: Settings) -> Scorer:
@@ -72,37 +98,49 @@ def scorer_for(model: Plda, settings: Settings) -> Scorer:
 def enrolment_means(
     table: VectorTable, spk2utt: Mapping[str, Sequence[str]], name: str
 ) -> tuple[VectorTable, np.ndarray]:
-    """Average each model's raw vectors, as `ivector-mean` does. Also gives how many each has."""
-    counts = np.array([len(utterances) for utterances in spk2utt.values()])
-    rows = table.rows((key for utterances in spk2utt.values() for key in utterances), name)
+    """Average each model's raw vectors, as `ivector-mean` does. Also gives how many each has.
+
+    An utterance with no vector is left out, and so is a model that has no other.
+    """
+    warn_of_absent(table, chain(*spk2utt.values()), name)
+    present = set(table.keys)
+    kept = ((model, [key for key in keys if key in present]) for model, keys in spk2utt.items())
+    models = {model: keys for model, keys in kept if keys}
+    if not models:
+        raise SpldaError(f"{name}: none of its utterances is in {table.name}")
+    counts = np.array(list(map(len, models.values())))
+    rows = table.rows(chain(*models.values()), name)
     sums = sum_by_label(table.vectors[rows], np.repeat(np.arange(len(counts)), counts))
     means = (sums / counts[:, None]).astype(table.vectors.dtype)
-    return VectorTable(list(spk2utt), means, name), counts
+    return VectorTable(list(models), means, name), counts
 
 
-def counts_of(enroll: VectorTable, num_utts: Mapping[str, int], name: str) -> np.ndarray:
-    if missing := [key for key in enroll.keys if key not in num_utts]:
-        raise SpldaError(
-            f"{name}: {len(missing)} models of {enroll.name} have no count: {first_few(missing)}"
-        )
-    return np.array([num_utts[key] for key in enroll.keys])
+def scorable(
+    trials: Trials,
+    enroll: Mapping[str, Iterable[str]],
+    test: VectorTable,
+    skip_missing: bool,
+) -> Trials:
+    """The trials that can be scored. Any other is an error, unless it may be skipped.
 
-
-def scorable(trials: Trials, enroll: VectorTable, test: VectorTable, skip_missing: bool) -> Trials:
-    """The trials whose keys all have vectors. Any other is an error, unless it may be skipped."""
+    `enroll` holds, by its name, the keys of each file that must have a trial's model.
+    """
     absent, missing = [], np.zeros(len(trials), bool)
-    for table, keys, index in (
-        (enroll, trials.enroll_keys, trials.enroll_index),
-        (test, trials.test_keys, trials.test_index),
+    sides = [(*file, trials.enroll_keys, trials.enroll_index) for file in enroll.items()]
+    for name, held, keys, index in (
+        *sides,
+        (test.name, test.keys, trials.test_keys, trials.test_index),
     ):
-        present = set(table.keys)
+        present = set(held)
         if lacking := [key for key in keys if key not in present]:
-            absent.append(f"{table.name} lacks {first_few(lacking)}")
+            absent.append(f"{name} lacks {first_few(lacking)}")
             missing |= np.array([key not in present for key in keys])[index]
     if not absent:
         return trials
     problem = (
-        f"{trials.name}: {missing.sum()} of {len(trials)} trials have a key with no vector: "
+        f"{trials.name}: {missing.sum()} of {len(trials)} trials have a key with no vector"
+        + " or no count" * (len(enroll) > 1)
+        + ": "
         + "; ".join(absent)
     )
     if missing.all():

@@ -1,18 +1,38 @@
-"""Train on a user's labelled vectors."""
+"""Train on a user's labelled vectors: the one path of Python, `train-plda` and the recipe."""
 
 import logging
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from splda.base.errors import about
 from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
-from splda.maths.supervised import train_plda
+from splda.maths.supervised import check_trainable, train_plda
 from splda.settings import Settings
+
+if TYPE_CHECKING:
+    from splda.workflows.parallel import Jobs
 
 logger = logging.getLogger(__name__)
 
 
+def statistics_of(
+    vectors: np.ndarray,
+    labels: np.ndarray,
+    name: str,
+    jobs: "Jobs | None" = None,
+    log: str = "statistics",
+) -> Statistics:
+    """Statistics that can be trained on. `name` is that of the labels, for messages."""
+    found = jobs.statistics(vectors, labels, log) if jobs else Statistics.of_labels(vectors, labels)
+    statistics = found.grouped()
+    with about(name):
+        check_trainable(statistics)
+    return statistics
+
+
 def train_model(statistics: Statistics, settings: Settings, name: str) -> Plda:
-    """`name` is that of the labels, for messages."""
     size = round(statistics.num_vectors), round(statistics.num_speakers), len(statistics.scatter)
     logger.info("training on %d vectors of %d speakers, dimension %d", *size)
     with about(name):

@@ -180,8 +180,10 @@ DAMAGE = {
 @pytest.mark.parametrize(("tail", "cause"), DAMAGE.values(), ids=DAMAGE)
 def test_a_bad_entry_is_named_and_nothing_is_written(name, tail, cause):
     ARK.write_bytes(ARK.read_bytes() + tail)
+    write_rows(Path("spk2utt"), [*rows("spk2utt"), ("someone", "bad")])
+    write_rows(Path("trials"), [*rows("trials"), ("bad", "bad")][: 30 + (b"bad" in tail)])
     with pytest.raises(SpldaError, match=rf"x\.ark.*{cause}"):
-        output_of(name)
+        output_of(name, *["--utt2spk-out=speakers"] * (name == "adapt-plda"))
     assert not Path("out").exists()
 
 
@@ -319,3 +321,62 @@ def test_a_misspelt_setting_is_refused_before_anything_is_read(name):
     Path("c.yaml").write_text("seed: 1\nitertions: 3\n")
     with pytest.raises(SpldaError, match=r"c\.yaml, line 2: .*'itertions'.*'iterations'"):
         output_of(name, "--config=c.yaml")
+
+
+@pytest.mark.parametrize("name", ["train-plda", "score-plda"])
+def test_a_bad_entry_that_is_not_used_changes_nothing(name, caplog):
+    expected = output_of(name)
+    ARK.write_bytes(ARK.read_bytes() + DAMAGE["NaN"][0])
+    assert output_of(name) == expected
+    assert "key bad" in warnings_in(caplog)[0]
+
+
+def test_only_the_models_of_the_trials_need_a_count():
+    model, test = rows("trials")[1]
+    write_rows(Path("counts"), [(model, "1")])
+    assert output_of("score-plda", "--num-utts=ark:counts") == output_of("score-plda")
+    write_rows(Path("trials"), [(model, test), (test, test)])
+    with pytest.raises(SpldaError, match=f"1 of 2 trials.*counts lacks {test}"):
+        output_of("score-plda", "--num-utts=ark:counts")
+    output_of("score-plda", "--num-utts=ark:counts", "--skip-missing-trials")
+    assert [row[:2] for row in rows("out")] == [[model, test]]
+
+
+def test_as_in_kaldi_an_utterance_counts_for_each_of_its_speakers(caplog):
+    table, speakers = read_vectors(ARK), rows("spk2utt")
+    write_rows(Path("spk2utt"), [*speakers, ("again", *speakers[0][1:])])
+    output_of("train-plda")
+    keys, labels = zip(*((key, s) for s, *keys in rows("spk2utt") for key in keys), strict=True)
+    expected = splda.train(table.vectors[table.rows(keys, "")], labels)
+    np.testing.assert_allclose(read_plda("out").psi, expected.psi)
+    assert "several speakers" in warnings_in(caplog)[0]
+
+
+def test_as_in_kaldi_adaptation_that_needs_no_keys_takes_repeated_ones(caplog):
+    output_of("adapt-plda", "--method=kaldi")
+    expected = read_plda("out")
+    output_of("adapt-plda", "--method=kaldi", table="ark:cat x.ark x.ark |")
+    np.testing.assert_allclose(read_plda("out").within, expected.within, atol=1e-5)
+    assert "duplicate key" in warnings_in(caplog)[0]
+
+
+def test_a_known_label_of_minus_one_is_unknown():
+    truth = rows("utt2spk")
+    write_rows(Path("some"), truth[:20])
+    write_rows(Path("all"), [*truth[:20], *((key, "-1") for key, _ in truth[20:])])
+    expected = output_of("adapt-plda", "--known-labels=some")
+    assert output_of("adapt-plda", "--known-labels=all") == expected
+
+
+@pytest.mark.parametrize("option", ["--utt2spk-out=ark,t:", "--history-out=", "--state-out="])
+def test_a_side_output_is_checked_before_anything_is_read(option):
+    ARK.unlink()
+    with pytest.raises(SpldaError, match="cannot write missing/x"):
+        output_of("adapt-plda", f"{option}missing/x")
+
+
+@pytest.mark.parametrize("name", ["train-plda", "adapt-plda", "score-plda"])
+def test_the_output_is_checked_before_anything_is_read(name):
+    ARK.unlink()
+    with pytest.raises(SpldaError, match="cannot write missing/out"):
+        step(name, *COMMANDS[name][:-1], "missing/out")

@@ -4,7 +4,6 @@ They come from a run of the recipe on the synthetic data of stored/data.
 """
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,9 @@ import pytest
 import splda
 from splda import SpldaError
 from splda.formats.kaldi.tables import read_vectors
-from splda.workflows.recipe.records import TRAIN, Records
-from splda.workflows.recipe.run import Run
+from splda.workflows.recipe.records import Record
 from splda.workflows.state_file import read_source, read_state, write_source, write_state
+from tests.harness import step
 
 STORED = Path(__file__).parent / "stored"
 MODELS = ["point", "bayes"]
@@ -60,12 +59,10 @@ def test_a_version_1_summary_opens_whole(tmp_path):
     assert summary.statistics.num_speakers == pytest.approx(8)
 
 
-def test_a_version_1_record_still_vouches_for_its_stage(tmp_path):
-    data = shutil.copytree(STORED / "data", tmp_path / "data")
-    records = Records(Run.from_arguments("", [f"--data={data}", f"--exp={STORED}"]))
-    records.require(TRAIN)
+def test_a_version_1_record_still_vouches_for_its_stage():
+    step("train-source", "--check", STORED / "data/source", STORED / "source")
     record = json.loads((STORED / "source/stage.json").read_text())
-    assert records.warnings_of(TRAIN) == record["warnings"] != []
+    assert Record.read(STORED / "source/stage.json", 1).warnings == record["warnings"] != []
 
 
 REWRITES = {

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -25,8 +25,13 @@ _SPAN = re.compile(r":|([0-9]{1,9}):([0-9]{1,9})")
 _RANGE_TOLERANCE = 3
 
 
-def read_scp(script: Script, permissive: bool) -> tuple[list[str], np.ndarray]:
-    """The keys and the (N, d) vectors. A permissive read leaves out entries that cannot be read."""
+def read_scp(
+    script: Script, permissive: bool, used: Collection[str] | None = None
+) -> tuple[list[str], np.ndarray]:
+    """The keys and the (N, d) vectors. A permissive read leaves out entries that cannot be read.
+
+    So does any read, where their keys will not be `used`.
+    """
     result = _ScatteredRows(script)
     failures = []
     in_bulk = script.offsets != NO_OFFSET
@@ -42,9 +47,9 @@ def read_scp(script: Script, permissive: bool) -> tuple[list[str], np.ndarray]:
                     vector = as_vector(_cut(array, script, row) if row in script.ranges else array)
             except SpldaError as error:
                 failures.append(f"{script.place(row)}: {error}")
-                if permissive:
+                if permissive or (used is not None and script.keys[row] not in used):
                     continue
-                raise SpldaError(failures[0]) from None
+                raise SpldaError(failures[-1]) from None
             result.put(np.array([row]), vector[np.newaxis])
             if in_bulk[row] and not tried_bulk:
                 tried_bulk = True

@@ -1,8 +1,10 @@
 """Tables of vectors: Kaldi's arks and scps, and NumPy's files."""
 
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,8 @@ from splda.formats.streams import (
     input_name,
     output_name,
 )
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +50,26 @@ class VectorTable:
                 f"{wanted_by}: {count} no vector in {self.name}: {first_few(missing)}"
             ) from None
 
+    def only(self, keys: Collection[str]) -> "VectorTable":
+        """The entries whose key is one of these."""
+        kept = np.fromiter(map(set(keys).__contains__, self.keys), bool, len(self))
+        if kept.all():
+            return self
+        return VectorTable(list(compress(self.keys, kept)), self.vectors[kept], self.name)
+
     @cached_property
     def _row_of(self) -> dict[str, int]:
         return {key: row for row, key in enumerate(self.keys)}
 
 
-def read_vectors(rspecifier: Filename) -> VectorTable:
-    """Read a whole table: float32 if no entry has more precision, and float64 otherwise."""
+def read_vectors(
+    rspecifier: Filename, used: Collection[str] | None = None, repeats: bool = False
+) -> VectorTable:
+    """Read a whole table: float32 if no entry has more precision, and float64 otherwise.
+
+    A fault outside the keys that will be `used` is a warning, and then only those are given.
+    With `repeats`, for a reader that needs no keys, they need not be distinct.
+    """
     specifier = parse_rspecifier(rspecifier)
     name = input_name(specifier.rxfilename)
     line_numbers = None
@@ -61,15 +78,22 @@ def read_vectors(rspecifier: Filename) -> VectorTable:
             keys, vectors = _read_numpy(Path(specifier.rxfilename))
         elif specifier.is_scp:
             script = read_script(specifier.rxfilename)
-            keys, vectors = read_scp(script, specifier.permissive)
+            keys, vectors = read_scp(script, specifier.permissive, used)
             if len(keys) == len(script.keys):
                 line_numbers = script.line_numbers
         else:
             keys, vectors = read_ark(specifier.rxfilename, specifier.permissive)
     except MemoryError:
         raise SpldaError(f"{name}: the table does not fit in memory") from None
-    _check_table(keys, vectors, name, line_numbers)
-    return VectorTable(keys, vectors, name)
+    table = VectorTable(keys, vectors, name)
+    try:
+        _check_table(keys, vectors, name, line_numbers, repeats)
+    except SpldaError as fault:
+        if used is None or not len(table := table.only(used)):
+            raise
+        _check_table(table.keys, table.vectors, name)
+        logger.warning("%s. That entry is not used", fault)
+    return table
 
 
 def read_vector_file(path: Filename) -> VectorTable:
@@ -101,7 +125,11 @@ def _read_numpy(path: Path) -> tuple[list[str], np.ndarray]:
 
 
 def _check_table(
-    keys: Sequence[str], vectors: np.ndarray, name: str, line_numbers: np.ndarray | None = None
+    keys: Sequence[str],
+    vectors: np.ndarray,
+    name: str,
+    line_numbers: np.ndarray | None = None,
+    repeats: bool = False,
 ) -> None:
     if len(keys) == 0:
         raise SpldaError(f"{name}: the table is empty")
@@ -111,7 +139,10 @@ def _check_table(
             places = f"entries {first + 1} and {again + 1}"
         else:
             places = f"lines {line_numbers[first]} and {line_numbers[again]}"
-        raise SpldaError(f"{name}: duplicate key {keys[first]}, at {places}")
+        fault = f"{name}: duplicate key {keys[first]}, at {places}"
+        if not repeats:
+            raise SpldaError(fault)
+        logger.warning("%s. Each entry counts", fault)
     step = max(1, BLOCK_SIZE // vectors[0].nbytes)
     for start in range(0, len(vectors), step):
         finite = np.isfinite(vectors[start : start + step])

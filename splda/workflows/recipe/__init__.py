@@ -1,1 +1,1 @@
-"""The stages of run.sh, and the two folders that they work between."""
+"""The stages of run.sh, which work between folders, and the records that tell a stale one."""

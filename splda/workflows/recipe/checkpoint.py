@@ -7,6 +7,7 @@ from pathlib import Path
 from splda.base.errors import SpldaError
 from splda.formats.streams import read_bytes, write_text
 from splda.maths.adaptation.state import State
+from splda.workflows.recipe.records import fingerprint
 from splda.workflows.state_file import SavedState, read_state, write_state
 
 logger = logging.getLogger(__name__)
@@ -15,13 +16,13 @@ logger = logging.getLogger(__name__)
 class Checkpoint:
     """Named for the stage's inputs, so that only a run of the same problem finds it."""
 
-    def __init__(self, folder: Path, fingerprint: str) -> None:
-        self._folder = folder
-        self._state = folder / f"checkpoint.{fingerprint}.npz"
+    def __init__(self, folder: Path, inputs: dict[str, str], warnings: list[str]) -> None:
+        self._folder, self._given = folder, warnings
+        self._state = folder / f"checkpoint.{fingerprint(inputs)}.npz"
         self._warnings = self._state.with_suffix(".json")
 
-    def save(self, state: State, warnings: list[str]) -> None:
-        write_text(self._warnings, json.dumps(warnings))
+    def save(self, state: State) -> None:
+        write_text(self._warnings, json.dumps(self._given))
         write_state(self._state, SavedState(state, [], []))
 
     def restore(self) -> State | None:
@@ -40,6 +41,6 @@ class Checkpoint:
         return state
 
     def remove(self) -> None:
-        """Those of abandoned runs go too."""
-        for path in self._folder.glob("checkpoint.*"):
+        """Those of abandoned runs go too, with what a kill left half-written."""
+        for path in self._folder.glob(f"*checkpoint.{'[0-9a-f]' * 16}*"):
             path.unlink()

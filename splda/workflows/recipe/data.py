@@ -1,28 +1,87 @@
-"""The user's `--data` folder, which is only ever read."""
+"""Kaldi's data folders, which are only ever read."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.lists import (
-    read_spk2utt,
-    read_utt2spk,
-    spk2utt_to_utt2spk,
-    utt2spk_to_spk2utt,
-)
-from splda.formats.kaldi.tables import VectorTable, read_vector_file
+from splda.formats.kaldi.lists import read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
+from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.kaldi.trials import Trials, read_trials
 from splda.workflows.checks import check_dimension, check_limits
 from splda.workflows.labels import Labels
+from splda.workflows.models import recognise
 from splda.workflows.scoring import enrolment_means, scorable
 
 logger = logging.getLogger(__name__)
 
-VECTOR_FILES = ("ivector.scp", "xvector.scp", "ivector.ark", "xvector.ark")
+VECTOR_FILES = tuple(f"{x}vector.{ending}" for ending in ("scp", "ark", "npz") for x in "ix")
+NO_TRIALS = Path("/dev/null")
+
+
+def find(folder: Path, *names: str) -> Path | None:
+    """The first of these files that is in the folder, gzipped or not."""
+    paths = (folder / f"{name}{ending}" for name in names for ending in ("", ".gz"))
+    return next((path for path in paths if path.exists() or path.is_symlink()), None)
+
+
+@dataclass(frozen=True)
+class DataDir:
+    """A folder of vectors, or a file of them. `spk2utt` stands in for the folder's own list."""
+
+    path: Path
+    spk2utt: Path | None = None
+
+    @property
+    def holds_only_a_model(self) -> bool:
+        is_model = recognise(self.path) or (self.path / "plda").exists()
+        return bool(is_model) and not find(self.path, *VECTOR_FILES)
+
+    def vectors(self, used: Collection[str] | None = None) -> VectorTable:
+        """Only a fault in the keys that will be `used` is an error."""
+        table = read_vectors(self._table_path(), used)
+        try:
+            check_limits(table)
+        except SpldaError:
+            if used is None or not len(table := table.only(used)):
+                raise
+            check_limits(table)
+        return table
+
+    def speakers(self) -> tuple[dict[str, list[str]], str]:
+        """The `spk2utt`, made from `utt2spk` if need be, and the name of the file."""
+        path = self.spk2utt or find(self.path, "spk2utt", "utt2spk")
+        if path is None:
+            return {}, str(self.path)
+        if path.name.startswith("utt2spk"):
+            return utt2spk_to_spk2utt(read_utt2spk(path)), str(path)
+        return read_spk2utt(path), str(path)
+
+    def labelled(self) -> tuple[VectorTable, dict[str, list[str]], str]:
+        """The vectors, with their speakers and the name of that list."""
+        spk2utt, name = self.speakers()
+        if not spk2utt:
+            self._table_path()  # A folder that is missing has no list either.
+            raise SpldaError(f"{self.path} has neither spk2utt nor utt2spk; give --source-spk2utt")
+        return self.vectors(set(chain(*spk2utt.values()))), spk2utt, name
+
+    def _table_path(self) -> Path:
+        if not self.path.exists():
+            raise SpldaError(f"the folder {self.path} is missing")
+        if named := find(self.path, *VECTOR_FILES):
+            return named
+        if not self.path.is_dir() or any(self.path.rglob("*.npy")):
+            return self.path
+        if len(archives := list(self.path.glob("*.npz"))) == 1:
+            return archives[0]
+        raise SpldaError(
+            f"{self.path} has no vectors: expected one of {', '.join(VECTOR_FILES)}, one .npz of "
+            "any name, or .npy files"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,70 +93,32 @@ class Evaluation:
     test: VectorTable
     trials: Trials
 
+    @classmethod
+    def read(cls, enroll: DataDir, test: DataDir, path: Path, skip_missing: bool) -> "Evaluation":
+        """A trial's first key is a model of the list or, failing that, an utterance."""
+        trials, (spk2utt, name) = read_trials(path), enroll.speakers()
+        used = set(chain(*(spk2utt.get(key, [key]) for key in trials.enroll_keys)))
+        if enroll.path == test.path:
+            utterances = tests = test.vectors(used.union(trials.test_keys))
+        else:
+            utterances, tests = enroll.vectors(used), test.vectors(set(trials.test_keys))
+        check_dimension(tests, utterances.vectors.shape[1], utterances.name)
+        alone = used.intersection(utterances.keys).difference(spk2utt)
+        spk2utt |= {key: [key] for key in trials.enroll_keys if key in alone}
+        if not spk2utt:
+            raise SpldaError(
+                f"{path}: its models are not utterances of {name}, which has neither spk2utt nor "
+                "utt2spk; give --enroll-spk2utt"
+            )
+        means, counts = enrolment_means(utterances, spk2utt, name)
+        return cls(means, counts, tests, scorable(trials, {name: means.keys}, tests, skip_missing))
 
-@dataclass(frozen=True)
-class DataFolder:
-    root: Path
 
-    def vectors(self, part: str) -> VectorTable:
-        path = self._find(part, *VECTOR_FILES)
-        if path is None:
-            folder = self.root / part
-            if not folder.is_dir():
-                raise SpldaError(f"the folder {folder} is missing")
-            raise SpldaError(f"{folder} has no vectors: expected one of {', '.join(VECTOR_FILES)}")
-        table = read_vector_file(path)
-        check_limits(table)
-        return table
-
-    def provenance_files(self) -> tuple[Path | None, Path | None]:
-        return self._find("adapt", "utt2uniq"), self._find("adapt", "segments")
-
-    def has_vectors(self, part: str) -> bool:
-        return self._find(part, *VECTOR_FILES) is not None
-
-    def speakers(self, part: str) -> tuple[dict[str, list[str]], str]:
-        """A part's `spk2utt`, made from `utt2spk` if need be, and the name of the file."""
-        path = self._find(part, "spk2utt", "utt2spk")
-        if path is None:
-            raise SpldaError(f"{self.root / part} has neither spk2utt nor utt2spk")
-        if path.name.startswith("spk2utt"):
-            return read_spk2utt(path), str(path)
-        return utt2spk_to_spk2utt(read_utt2spk(path)), str(path)
-
-    def source_labels(self) -> tuple[dict[str, str], str]:
-        spk2utt, name = self.speakers("source")
-        return spk2utt_to_utt2spk(spk2utt, name), name
-
-    @cached_property
-    def trials_file(self) -> Path | None:
-        return self._find(".", "trials")
-
-    def evaluation(self, skip_missing: bool) -> Evaluation | None:
-        if self.trials_file is None:
-            return None
-        utterances, test = self.vectors("enroll"), self.vectors("test")
-        check_dimension(test, utterances.vectors.shape[1], utterances.name)
-        enroll, counts = enrolment_means(utterances, *self.speakers("enroll"))
-        trials = scorable(read_trials(self.trials_file), enroll, test, skip_missing)
-        return Evaluation(enroll, counts, test, trials)
-
-    def reference(self, keys: list[str]) -> Labels | None:
-        """The true speakers of the adaptation vectors, of those that the list covers."""
-        path = self._find("reference", "utt2spk")
-        if path is None:
-            return None
-        labels = Labels.of(keys, read_utt2spk(path))
-        if not labels.names:
-            raise SpldaError(f"{path}: none of its utterances is in {self.root / 'adapt'}")
-        if missing := np.count_nonzero(labels.index < 0):
-            logger.warning("%s: %d adaptation vectors are not listed, nor judged", path, missing)
-        return labels
-
-    @property
-    def is_synthetic(self) -> bool:
-        return (self.root / "SYNTHETIC").exists()
-
-    def _find(self, part: str, *names: str) -> Path | None:
-        paths = (self.root / part / f"{name}{ending}" for name in names for ending in ("", ".gz"))
-        return next((path for path in paths if path.exists() or path.is_symlink()), None)
+def read_reference(path: Path, keys: list[str]) -> Labels:
+    """The true speakers of the adaptation vectors, of those that the list covers."""
+    labels = Labels.of(keys, read_utt2spk(path))
+    if not labels.names:
+        raise SpldaError(f"{path}: none of its utterances is among the adaptation vectors")
+    if missing := np.count_nonzero(labels.index < 0):
+        logger.warning("%s: %d adaptation vectors are not listed, nor judged", path, missing)
+    return labels

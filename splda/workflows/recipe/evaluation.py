@@ -1,82 +1,125 @@
 """Stage 5: gather what the run found, and write it up."""
 
-import logging
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.trials import read_scores
-from splda.formats.streams import write_text
+from splda.formats.kaldi.lists import read_utt2spk
+from splda.formats.kaldi.trials import Trials, read_scores, read_trials
+from splda.formats.streams import check_writable, write_text
 from splda.maths.metrics import ErrorCurve, adjusted_rand_index
 from splda.maths.model import Plda
-from splda.report.page import report_html
-from splda.report.results import results_text
-from splda.report.summary import Agreement, Summary, System
-from splda.workflows.recipe.calibration import read_calibration
-from splda.workflows.recipe.data import Evaluation
-from splda.workflows.recipe.records import ADAPT, SCORE, STAGES, Records
-from splda.workflows.recipe.run import Run
-from splda.workflows.recipe.scoring import NORMALISED, read_systems
-from splda.workflows.state_file import SavedState, read_state
-
-logger = logging.getLogger(__name__)
-
-
-def evaluate(run: Run) -> None:
-    records = Records(run)
-    records.require(SCORE)
-    summary = _summarise(run, records)
-    write_text(run.exp / "RESULTS", results_text(summary))
-    write_text(run.exp / "report.html", report_html(summary))
+from splda.report.page import brief_html, report_html
+from splda.report.results import brief_text, results_text
+from splda.report.summary import Agreement, Brief, Summary, System
+from splda.settings import Settings
+from splda.workflows.labelled_scores import label_scores
+from splda.workflows.labels import number_speakers
+from splda.workflows.models import ModelFolder
+from splda.workflows.recipe.calibration import CALIBRATION_FILE, read_calibration
+from splda.workflows.recipe.data import NO_TRIALS, read_reference
+from splda.workflows.recipe.model_dirs import state_of
+from splda.workflows.recipe.records import Record
+from splda.workflows.recipe.scoring import beside
+from splda.workflows.recipe.stage import RECORD_FILE
 
 
-def _summarise(run: Run, records: Records) -> Summary:
-    saved = read_state(records.folder(ADAPT) / "state.npz")
-    evaluation = run.data.evaluation(run.settings.skip_missing_trials)
-    is_target = evaluation.trials.is_target if evaluation else None
-    warnings = [warning for stage in STAGES for warning in records.warnings_of(stage)]
-    if is_target is not None and (is_target.all() or not is_target.any()):
+@dataclass(frozen=True)
+class Experiment:
+    """The folders that stages 1 to 4 wrote."""
+
+    source: Path
+    init: Path
+    adapt: Path
+    scores: Path
+
+
+def evaluate(
+    exp: Experiment, trials: Path, reference: Path | None, task: Path, settings: Settings, out: Path
+) -> None:
+    """`task` is the data that the write-up names."""
+    out.mkdir(parents=True, exist_ok=True)
+    check_writable(out / "RESULTS", out / "report.html")
+    records = [
+        *(
+            Record.read(d / RECORD_FILE, n)
+            for n, d in enumerate((exp.source, exp.init, exp.adapt), 1)
+        ),
+        *(
+            Record.read(beside(exp.scores / name, RECORD_FILE), 4)
+            for name in ("unadapted", "adapted")
+        ),
+    ]
+    warnings = list(dict.fromkeys(str(text) for record in records for text in record.warnings))
+    listed = None if trials == NO_TRIALS else read_trials(trials)
+    if listed and listed.is_target is not None and len(np.unique(listed.is_target)) == 1:
         warnings.append("the trials are all of one kind, so there are no error rates")
-        is_target = None
 
-    def system(model: Plda, name: str) -> System:
-        scores = _read_scores(records.folder(SCORE) / name, evaluation) if evaluation else None
-        errors = None if scores is None or is_target is None else ErrorCurve.of(scores, is_target)
-        return System(model, scores, errors)
+    source, adapted = (ModelFolder.read(folder).plda for folder in (exp.source, exp.adapt))
+    files = {
+        "unadapted": (source, "unadapted", records[3]),
+        "adapted": (adapted, "adapted", records[4]),
+    }
+    if settings.as_norm:
+        files["as-norm"] = adapted, "adapted.asnorm", records[4]
+    systems, labels = {}, []
+    for name, (model, file, record) in files.items():
+        systems[name], is_target = _system(model, exp.scores / file, record, listed, settings)
+        labels.append(is_target)
+    if len({each.tobytes() for each in labels if each is not None}) > 1:
+        raise SpldaError(f"the files in {exp.scores} leave out different trials")
 
-    systems = {name: system(model.plda, name) for name, model in read_systems(records).items()}
-    if run.settings.as_norm:
-        systems["as-norm"] = system(systems["adapted"].model, NORMALISED)
-    return Summary(
-        data=str(run.data.root),
-        synthetic=run.data.is_synthetic,
-        settings=run.settings,
-        state=saved.state,
-        keys=saved.keys,
-        speaker_names=saved.speaker_names,
-        systems=systems,
-        is_target=is_target,
-        agreement=_agreement(run, saved),
-        warnings=list(dict.fromkeys(warnings)),
-        calibration=read_calibration(records) if run.settings.calibrate else None,
-    )
+    common = str(task), (task / "SYNTHETIC").exists(), settings
+    if saved := state_of(exp.adapt):
+        line = exp.scores / CALIBRATION_FILE
+        if settings.calibrate:
+            records[4].vouches_for([line])
+        summary = Summary(
+            *common,
+            state=saved.state,
+            keys=saved.keys,
+            speaker_names=saved.speaker_names,
+            systems=systems,
+            is_target=labels[0],
+            agreement=_agreement(reference, saved.keys, saved.state.labels),
+            warnings=warnings,
+            calibration=read_calibration(line) if settings.calibrate else None,
+        )
+        results, report = results_text(summary), report_html(summary)
+    else:
+        path = exp.adapt / "utt2spk"
+        found = read_utt2spk(path) if path.exists() else {}
+        speakers, names = number_speakers(found.values())
+        agreement = _agreement(reference, list(found), speakers) if found else None
+        results = brief_text(
+            Brief(*common, systems, str(exp.adapt), len(names), agreement, warnings)
+        )
+        report = brief_html(str(task), results)
+    write_text(out / "RESULTS", results)
+    write_text(out / "report.html", report)
 
 
-def _read_scores(path: Path, evaluation: Evaluation) -> np.ndarray:
-    again = f"Run again with --stage {SCORE.number}"
-    if not path.exists():
-        raise SpldaError(f"{path} is missing, and {SCORE} makes it. {again}")
-    scores, trials = read_scores(path)[1], evaluation.trials
-    if len(scores) != len(trials):
-        raise SpldaError(f"{path} has {len(scores)} scores for {len(trials)} trials. {again}")
-    return scores
+def _system(
+    model: Plda, path: Path, record: Record, trials: Trials | None, settings: Settings
+) -> tuple[System, np.ndarray | None]:
+    """Also gives which of the scores are of targets, if there are both kinds."""
+    if trials is None:
+        return System(model, None, None), None
+    record.vouches_for([path])
+    scored, scores = read_scores(path)
+    if trials.is_target is None or trials.is_target.all() or not trials.is_target.any():
+        return System(model, scores, None), None
+    scores, is_target = label_scores(scored, scores, trials, settings.skip_missing_trials)
+    return System(model, scores, ErrorCurve.of(scores, is_target)), is_target
 
 
-def _agreement(run: Run, saved: SavedState) -> Agreement | None:
-    reference = run.data.reference(saved.keys)
-    if reference is None:
+def _agreement(path: Path | None, keys: list[str], labels: np.ndarray) -> Agreement | None:
+    if path is None:
         return None
+    reference = read_reference(path, keys)
     listed = np.flatnonzero(reference.index >= 0)
-    index = adjusted_rand_index(reference.index[listed], saved.state.labels[listed])
-    return Agreement(len(reference.names), index)
+    return Agreement(
+        len(reference.names), adjusted_rand_index(reference.index[listed], labels[listed])
+    )

@@ -1,0 +1,62 @@
+"""`splda STEP --data DIR --exp DIR`, as the lines of run.sh that do the same."""
+
+from pathlib import Path
+
+from splda.base.errors import SpldaError
+from splda.cli import load_step
+from splda.cli.recipe_files import recipe_root
+from splda.workflows.job_options import add_job_options
+from splda.workflows.recipe.data import NO_TRIALS, find
+from splda.workflows.recipe.stage import recipe_parser
+
+
+def translate(step: str, argv: list[str]) -> None:
+    """Check the options and the earlier stages, as run.sh does, and run the step's own lines."""
+    parser = recipe_parser(None, source_model="", known_labels="", start_labels="")
+    for name in ("--data", "--exp"):
+        parser.add_argument(name, type=Path, required=True)
+    add_job_options(parser)
+    args = parser.parse_args(argv)
+    data, exp, model = args.data, args.exp, args.source_model
+    if not data.is_dir():
+        raise SpldaError(f"--data: there is no folder {data}")
+
+    source, adapt, scores = model or data / "source", data / "adapt", exp / "scores"
+    scoring = [data / "enroll", data / "test", trials := find(data, "trials") or NO_TRIALS]
+    ours, init, adapted = exp / "source", exp / "init", exp / "adapt"
+    jobs, given = {"nj": args.nj, "cmd": args.cmd}, {"from_model": bool(model)}
+    known, start = {"known_labels": args.known_labels}, {"start_labels": args.start_labels}
+    reference = {"reference": find(data / "reference", "utt2spk")}
+    inputs = [
+        data,
+        source,
+        adapt,
+        *scoring,
+        data / "reference",
+        args.known_labels,
+        args.start_labels,
+    ]
+    lines: list[tuple[str, dict, list]] = [
+        ("check-options", {}, [exp, *filter(None, inputs)]),
+        ("check-data", given | known | start | reference, [source, adapt, *scoring]),
+        ("train-source", jobs | given, [source, ours]),
+        ("start-clusters", jobs | start, [ours, adapt, init]),
+        ("adapt-model", jobs | known, [ours, adapt, init / "utt2spk", adapted]),
+        ("score-trials", jobs | {"mean_of": adapted}, [ours, *scoring, scores / "unadapted"]),
+        (
+            "score-trials",
+            jobs | {"adapt": adapt, "source_model": ours},
+            [adapted, *scoring, scores / "adapted"],
+        ),
+        ("evaluate", reference | {"task": data}, [ours, init, adapted, scores, trials, exp]),
+    ]
+    last = max(number for number, line in enumerate(lines) if line[0] == step)
+    for name, options, paths in lines[: last + 1]:
+        if name not in (step, "check-options"):
+            if name == "check-data":
+                continue
+            options = options | {"check": True}
+        options = options | {"config": args.config, "verbose": args.verbose}
+        words = [f"--{option}={value}" for option, value in options.items() if value]
+        script = recipe_root() / "steps" / f"{name.replace('-', '_')}.py"
+        load_step(script).main([*words, "--", *map(str, paths)])

@@ -1,0 +1,3 @@
+"""Now `splda.cli.console`."""
+
+from splda.cli.console import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Now `splda.base.errors`."""
+
+from splda.base.errors import *  # noqa: F403

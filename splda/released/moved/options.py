@@ -1,0 +1,3 @@
+"""Now `splda.cli.options`."""
+
+from splda.cli.options import *  # noqa: F403
