@@ -9,8 +9,8 @@ The thresholds at the EER and at minDCF go to standard error, or with several pr
 output. Accept from a threshold up.
 
 Our EER is the mean of the two error rates where they are nearest. Kaldi's compute-eer gives the
-miss rate alone, at the first target score where it has caught up with the false alarms. The two
-differ by up to one trial of the rarer kind, or by more where many scores tie.
+miss rate alone, and as its threshold the first target score at which that has passed the false
+alarms. The EERs differ by up to one trial of the rarer kind, or by more where many scores tie.
 
 Example:
   splda compute-metrics --p-target=0.01,0.005 exp/mine/scores/adapted data/mine/trials

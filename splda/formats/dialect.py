@@ -41,6 +41,8 @@ class Dialect:
         if self.separator is None:
             return lines
         data, mark = lines.data, self.separator.encode()
+        if mark in b",;" and self.quote.encode() not in data:
+            data = data.replace(mark + b" ", mark)
         care = (self.quote.encode(), b" ", b"\xc2\xa0", mark + mark, b"\n" + mark)
         if not (data.startswith(mark) or any(piece in data for piece in care)):
             return Lines(data.replace(mark, b" "), lines.first_number)

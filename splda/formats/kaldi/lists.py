@@ -17,7 +17,8 @@ from splda.formats.streams import Filename
 _SPK2UTT = Kind("a spk2utt", ("speaker", "utterance"), ragged=True)
 _UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"))
 _COUNTS = Kind("a list of counts", ("key",), ("count",))
-_COUNT = re.compile(r"\+?([0-9]{1,9})(?:\.0+)?")
+# Not 1.000, which could be a thousand.
+_COUNT = re.compile(r"\+?[0-9]{1,9}(?:\.00?)?|[0-9](?:\.[0-9]+)?e\+?0?[0-8]", re.I)
 
 
 def read_spk2utt(spec: Filename) -> dict[str, list[str]]:
@@ -51,9 +52,9 @@ def read_num_utts(spec: Filename) -> dict[str, int]:
     counts = {}
     with open_list(spec, _COUNTS) as sheet:
         for line, key, text in _pairs(sheet, "key count"):
-            if not (count := _COUNT.fullmatch(text)) or int(count[1]) < 1:
+            if not _COUNT.fullmatch(text) or float(text) < 1 or float(text) % 1:
                 raise sheet.error(line, f"{shown(text)} is not a positive whole number")
-            counts[key] = int(count[1])
+            counts[key] = int(float(text))
     return counts
 
 

@@ -59,7 +59,11 @@ class Vocabulary:
         differing = np.flatnonzero(self._strings.take(numbers).view(np.uint64) != chunks) // width
         if differing.size:
             missed = differing[np.diff(differing, prepend=-1) > 0]
-            numbers[missed] = self._look_up(strings[missed])
+            # In a sorted list a new key comes many times running, and one visit serves them all.
+            unknown = strings[missed]
+            runs = np.flatnonzero(np.append(True, unknown[1:] != unknown[:-1]))
+            found = self._look_up(unknown[runs])
+            numbers[missed] = np.repeat(found, np.diff(runs, append=len(missed)))
             self._slots[slots[missed]] = numbers[missed]
         return numbers
 
@@ -75,4 +79,5 @@ class Vocabulary:
 def _hash(chunks: np.ndarray) -> np.ndarray:
     """A slot for each row of uint64. Zeros at the end of a row do not change it."""
     multipliers = np.cumprod(np.full(chunks.shape[1], _GOLDEN_RATIO, np.uint64))
-    return ((chunks @ multipliers) >> np.uint64(64 - _SLOT_BITS)).view(np.int64)
+    folded = chunks ^ (chunks >> np.uint64(32))  # Else a chunk's last bytes reach few bits.
+    return ((folded @ multipliers) >> np.uint64(64 - _SLOT_BITS)).view(np.int64)

@@ -19,7 +19,14 @@ from splda.formats.kaldi.specifiers import (
     parse_wspecifier,
 )
 from splda.formats.sheet import Kind, Sheet
-from splda.formats.streams import Filename, input_name, is_specifier, open_blocks, output_name
+from splda.formats.streams import (
+    Filename,
+    input_name,
+    is_specifier,
+    open_blocks,
+    output_name,
+    write_text,
+)
 from splda.formats.text import MAX_LINE_BYTES, lines_of
 
 logger = logging.getLogger(__name__)
@@ -48,7 +55,10 @@ def write_list(spec: Filename, rows: Sequence[Sequence[str]]) -> None:
     """Write text, which is also the binary form of Kaldi's tokens."""
     target = parse_wspecifier(spec) if is_specifier(spec) else WriteSpecifier(spec)
     encode_keys(chain.from_iterable(rows), f"cannot write {output_name(target.ark)}")
-    write_ark(target, ((key.encode(), f"{' '.join(rest)}\n".encode()) for key, *rest in rows))
+    if target.scp is None:
+        write_text(target.ark, "".join(" ".join(row) + "\n" for row in rows))
+    else:
+        write_ark(target, ((key.encode(), f"{' '.join(rest)}\n".encode()) for key, *rest in rows))
 
 
 def _binary_lines(cursor: Cursor, name: str) -> Iterator[bytes]:

@@ -27,7 +27,9 @@ def test_kaldis_lists_are_read(kaldi_reference):
     assert counts == {model: len(utterances) for model, utterances in enroll.items()}
 
 
-@pytest.mark.parametrize("content", [BINARY_COUNTS, "a\t3 \r\n\r\nbb 288".encode("utf-16")])
+@pytest.mark.parametrize(
+    "content", [BINARY_COUNTS, "a\t3 \r\n\r\nbb 288".encode("utf-16"), b"a,3.0\nbb,2.88E+02"]
+)
 def test_counts_are_read_from_binary_and_from_text(content):
     Path("counts").write_bytes(content)
     assert read_num_utts("ark:cat counts |") == {"a": 3, "bb": 288}
@@ -59,6 +61,7 @@ def test_models_may_share_an_utterance_but_speakers_may_not():
         (read_utt2spk, b"a s\na s\n", "line 2: duplicate key a"),
         (read_utt2spk, b"a s\nb s t\n", "line 2: expected 2 fields.* found 3"),
         (read_num_utts, b"a 0\n", "line 1: '0' is not a positive"),
+        (read_num_utts, b"a 1.000\n", "line 1: '1.000' is not a positive"),
         (read_num_utts, b"a 1.5\n", "line 1: '1.5' is not a positive"),
         (read_num_utts, BINARY_COUNTS[:-1], "entry 2: truncated"),
         (read_num_utts, BINARY_COUNTS * 2, "line 3: duplicate key a"),

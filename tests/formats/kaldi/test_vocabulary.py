@@ -14,6 +14,7 @@ def test_numbers_are_exact_whatever_collides_and_however_wide_the_block(monkeypa
         words = [
             b"x" * random.integers(width - 1) + b"%d" % random.integers(30) for _ in range(500)
         ]
+        words = sorted(words) if width == 16 else words  # For runs of one word.
         numbers = numbering.encode(np.array(words, f"S{width}"))
         assert numbers.tolist() == [expected.setdefault(word, len(expected)) for word in words]
     assert numbering.words() == [word.decode() for word in expected]
