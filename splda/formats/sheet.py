@@ -75,7 +75,7 @@ class Sheet:
             raise self.error(head[0][0], f"expected {kind.noun}")
         with about(name):
             self._take_header([number for number, _ in head])
-            if not self.sample:
+            if all(row == self.header for row in self.sample):
                 raise SpldaError("the list is empty but for its header")
             self.width = len(self.header) if self.header else _usual_width(self.sample)
             self.places = kind.places(self.header, self._padded(self.sample))

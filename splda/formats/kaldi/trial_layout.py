@@ -58,7 +58,8 @@ def _by_content(columns: _Columns, wanted: str) -> Places:
     def merit(places: Places) -> tuple[object, ...]:
         decimal_keys = any(most(map(_is_decimal, columns[places[k]])) for k in ("enroll", "test"))
         labels = _label_strength(columns[places["label"]] if "label" in places else [""])
-        return wanted in places, labels[0], len(places), not decimal_keys, labels
+        as_in_kaldi = len(order) == 3 and places.get("label") == order[2] and labels[2]
+        return wanted in places, as_in_kaldi, labels[0], len(places), not decimal_keys, labels
 
     readings = []
     for first in range(min(3, len(order) - 1)):
@@ -112,4 +113,4 @@ def _label_strength(cells: Sequence[str]) -> tuple[bool, float, bool]:
 
 
 def _is_decimal(cell: str) -> bool:
-    return is_number(cell) and not cell.isdigit()
+    return is_number(cell) and not cell.lstrip("-").isdigit()

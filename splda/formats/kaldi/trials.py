@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.column_words import GAP, LABEL_SPELLINGS, is_number, kind_of, label_of, shown
+from splda.formats.column_words import GAP, LABEL_SPELLINGS, is_number, label_of, shown
 from splda.formats.kaldi.score_lines import format_lines
 from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, find_places
 from splda.formats.kaldi.vocabulary import Column, Vocabulary
@@ -64,7 +64,8 @@ def read_scores(rxfilename: Filename, need_keys: bool = True) -> tuple[Trials, n
     with open_lines(rxfilename) as blocks:
         sheet = Sheet(blocks, input_name(rxfilename), _SCORES)
         # Scores of 1 and 0 are believed only where Kaldi puts scores.
-        labelled = kind_of(sheet.sample) == _TRIALS.noun and sheet.places.get("score") != 2
+        first_cells = {row[0] for row in sheet.sample}
+        labelled = sheet.places.get("score") == 0 and first_cells <= {"0", "1"}
         if "score" not in sheet.places or labelled or (need_keys and "test" not in sheet.places):
             raise sheet.error(sheet.first_line, "expected 'enrol test score'")
         return _read(sheet, with_scores=True)

@@ -108,6 +108,7 @@ def test_a_header_of_unknown_titles_is_not_dropped_in_silence(caplog):
         "utt1 utt2\nutt3 utt4\n",
         "1 a target\n0 a imp\n",
         "y a 1\nn b 0\n",
+        "imp a 1\nbob b 0\n",
         "bob x target\n12 7 nontarget\n13 8 target\n",
         "bob x\n12 7\n13 8\n",
         "a,0,1 b,0,1 1\na,0,1 c;2 0\n",
@@ -135,7 +136,7 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
     ("read", "text", "message"),
     [
         (read_trials, "\n", "the list is empty"),
-        (read_trials, "enroll test label\n", "empty but for its header"),
+        (read_trials, "enroll test label\n" * 2, "empty but for its header"),
         (read_trials, "m\nn\n", "line 1: expected 'enrol test'"),
         (read_trials, "m,a,1\n\nAnn Lee,a,0\nn,a,0\n", "line 3: 'Ann Lee' is not a key"),
         (read_trials, "m,a,1\nm,,0\n", "line 2: an empty cell is not a key"),
