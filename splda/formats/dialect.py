@@ -26,14 +26,19 @@ class Dialect:
     def of(cls, lines: list[str], ragged: bool) -> "Dialect":
         """Judge by some lines. Kaldi's keys may hold commas, so these must plainly separate."""
         quote = "'" if most(re.match(r" *'[^']+'([,;\s]|$)", line) for line in lines) else '"'
-        for separator in ";,|":
-            if most(separator in line for line in lines):
-                rows = [_cells(line, separator, quote) for line in lines]
-                titled = any(sum(map(is_title, row)) > 1 for row in rows[:10])
-                if titled or most(map(_is_split_well, rows)):
-                    return cls(separator, quote)
-        if not ragged and _has_cells_between_tabs(lines):
-            return cls("\t", quote)
+        tables = {
+            mark: [_cells(line, mark, quote) for line in lines]
+            for mark in ";,|\t"
+            if most(mark in line for line in lines)
+        }
+        # A header is the surest sign, since keys and notes may hold the other marks.
+        titled = {mark: rows for mark, rows in tables.items() if any(map(_is_titled, rows[:10]))}
+        for mark, rows in (titled or tables).items():
+            if mark == "\t":
+                if not ragged and _has_cells_between_tabs(rows, bool(titled)):
+                    return cls(mark, quote)
+            elif titled or most(map(_is_split_well, rows)):
+                return cls(mark, quote)
         quoted = most(re.search(rf"(^|\s){quote}[^{quote}]+{quote}(\s|$)", line) for line in lines)
         return cls(" " if quoted else None, quote)
 
@@ -90,15 +95,25 @@ def _tidy(cells: list[str]) -> list[str]:
     return words
 
 
+def _is_titled(row: list[str]) -> bool:
+    return sum(map(is_title, row)) > 1
+
+
+def _is_spaced(row: list[str]) -> bool:
+    return any(GAP in cell.strip(GAP) for cell in row)
+
+
 def _is_split_well(row: list[str]) -> bool:
-    return not any(GAP in cell.strip(GAP) for cell in row) or any(map(is_plain_label, row))
+    return len(row) > 1 and (not _is_spaced(row) or any(map(is_plain_label, row)))
 
 
-def _has_cells_between_tabs(lines: list[str]) -> bool:
+def _has_cells_between_tabs(rows: list[list[str]], titled: bool) -> bool:
     """Whether tabs are more than white space here: cells may be empty, or hold spaces."""
-    width = Counter(line.count("\t") for line in lines).most_common(1)[0][0] + 1
-    rows = [_cells(line, "\t", '"') for line in lines if line.count("\t") + 1 == width]
-    if width == 1 or most(GAP in "".join(row[1:2] + row[:1]).strip(GAP) for row in rows):
+    if titled:
+        header = next(filter(_is_titled, rows))
+        return len(header) > 3 or _is_spaced(header)
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [row for row in rows if len(row) == width]
+    if width < 2 or most(_is_spaced(row[:2]) for row in rows):
         return False
-    spaced = any(GAP in cell.strip(GAP) for row in rows for cell in row)
-    return spaced or (len(rows[0]) > 3 and GAP not in rows[0][1:])
+    return any(map(_is_spaced, rows)) or (width > 3 and GAP not in rows[0][1:])

@@ -61,6 +61,8 @@ def test_kaldis_trials_and_scores_are_read_and_scores_keep_their_digits(kaldi_re
         "file1 file2 target\n" + CLEAN,
         "# made by hand\n" + CLEAN,
         "Our trials;;\n;;\nEnrol;Test;Label\nmö;a;1\nn;a;0\nEnrol;Test;Label\nmö;b;0\n",
+        "note,enroll,test,label\nx;y,mö,a,1\n;z,n,a,0\nz;,mö,b,0\n",
+        "note\tenroll\ttest\tlabel\nx, y z\tmö\ta\t1\n\tn\ta\t0\nz z,\tmö\tb\t0\n",
         ",left,right,answer\n0,mö,a,1\n1,n,a,0\n2,mö,b,0\n",
         'enroll,test,label,note\nmö,a,1,"noisy,\nshort"\nn,a,0,\nmö,b,0,x\n',
         # NIST's keys: SRE16's, SRE21's with an empty cell, and one that lost its header.
