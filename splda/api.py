@@ -15,7 +15,7 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.maths.adaptation.state import State
 from splda.maths.model import Plda
 from splda.maths.preprocessing import Preprocessing
-from splda.settings import Settings, names_of_stage
+from splda.settings import Settings
 from splda.workflows import adaptation, scoring
 from splda.workflows.checks import check_dimension, check_fit, check_limits
 from splda.workflows.configuration import load_settings
@@ -29,7 +29,6 @@ LabelList = Sequence[Hashable] | np.ndarray
 PathName = str | PathLike[str]
 
 _TRAINING = ("rank", "num_em_iters")
-_ADAPTATION = (*_TRAINING, *names_of_stage(2), *names_of_stage(3))
 _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
 
 
@@ -109,7 +108,10 @@ def adapt(
         config: a YAML file of settings, which keywords override.
         nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
     """
-    chosen, table = _settings(config, settings, _ADAPTATION), _table(vectors, "vectors")
+    chosen, table = (
+        _settings(config, settings, adaptation.ADAPTATION_SETTINGS),
+        _table(vectors, "vectors"),
+    )
     _check_model(model)
     check_fit(table, model, "given")
     source = None

@@ -11,7 +11,8 @@ Example:
 
 from splda.cli import run
 from splda.released import also_as_released
-from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, Adaptation, NewDomain
+from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, NewDomain, adapt_model
+from splda.workflows.recipe.data import DataDir
 from splda.workflows.recipe.stage import stage_parser
 
 
@@ -21,8 +22,8 @@ def main(argv: list[str]) -> None:
     options = PROVENANCE_OPTIONS | {"known_labels": "a utt2spk of some vectors, which stay fixed"}
     args = stage_parser(__doc__, *paths, **options).parse_args(argv)
 
-    domain = NewDomain(args.model_dir, args.adapt_dir, args.utt2uniq, args.segments)
-    Adaptation(args.model_dir_out, args, domain, args.start_utt2spk, args.known_labels).run()
+    domain = NewDomain(args.model_dir, DataDir(args.adapt_dir, None, args.utt2uniq, args.segments))
+    adapt_model(domain, args.start_utt2spk, args.known_labels, args.model_dir_out, args)
 
 
 if __name__ == "__main__":

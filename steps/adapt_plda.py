@@ -23,7 +23,6 @@ from splda.maths.adaptation.problem import SourceSummary
 from splda.maths.adaptation.rivals import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.state import Iteration, State
 from splda.maths.model import Plda
-from splda.settings import names_of_stage
 from splda.workflows import adaptation
 from splda.workflows.checks import check_fit
 from splda.workflows.configuration import add_setting_options, given_settings, settings_of
@@ -95,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--utt2spk-out", metavar="WSPECIFIER", help="write the speakers found")
     add("--history-out", metavar="TSV", help="write a row for each iteration")
     add("--state-out", type=Path, metavar="NPZ", help="write the posteriors")
-    add_setting_options(parser, ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)])
+    add_setting_options(parser, adaptation.ADAPTATION_SETTINGS)
     add_job_options(parser)
     return parser
 

@@ -11,8 +11,7 @@ Example:
 
 from splda.cli import run
 from splda.released import also_as_released
-from splda.workflows.recipe.data import DataDir
-from splda.workflows.recipe.scoring import Scoring
+from splda.workflows.recipe.scoring import score_trials
 from splda.workflows.recipe.stage import stage_parser
 
 
@@ -30,11 +29,7 @@ def main(argv: list[str]) -> None:
     if str(args.scores_out) in ("-", "/dev/stdout") or not args.scores_out.name:
         parser.error("<scores-out> must be a file; score-plda writes to streams")
 
-    enroll, test = DataDir(args.enroll_dir, args.enroll_spk2utt), DataDir(args.test_dir)
-    Scoring(
-        *(args.scores_out.parent, args, args.scores_out.name, args.model_dir, args.mean_of),
-        *(enroll, test, args.trials, args.adapt, args.source_model),
-    ).run()
+    score_trials(args)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ Example:
 
 from splda.cli import run
 from splda.released import also_as_released
-from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, Clustering, NewDomain
+from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, NewDomain, start_clusters
+from splda.workflows.recipe.data import DataDir
 from splda.workflows.recipe.stage import stage_parser
 
 
@@ -18,8 +19,8 @@ def main(argv: list[str]) -> None:
     options = PROVENANCE_OPTIONS | {"start_labels": "a utt2spk to take, in place of clustering"}
     args = stage_parser(__doc__, "model-dir", "adapt-dir", "dir-out", **options).parse_args(argv)
 
-    domain = NewDomain(args.model_dir, args.adapt_dir, args.utt2uniq, args.segments)
-    Clustering(args.dir_out, args, domain, args.start_labels).run()
+    domain = NewDomain(args.model_dir, DataDir(args.adapt_dir, None, args.utt2uniq, args.segments))
+    start_clusters(domain, args.start_labels, args.dir_out, args)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from splda.cli.options import add_flag
 from splda.released import also_as_released
 from splda.workflows.recipe.data import DataDir
 from splda.workflows.recipe.stage import stage_parser
-from splda.workflows.recipe.training import Training
+from splda.workflows.recipe.training import train_source
 
 
 @also_as_released("train-source")
@@ -24,7 +24,7 @@ def main(argv: list[str]) -> None:
     args = parser.parse_args(argv)
 
     source = DataDir(args.source_dir, args.source_spk2utt)
-    Training(args.model_dir_out, args, source, args.from_model).run()
+    train_source(source, args.from_model, args.model_dir_out, args)
 
 
 if __name__ == "__main__":

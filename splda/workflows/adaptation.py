@@ -18,7 +18,7 @@ from splda.maths.adaptation.state import State
 from splda.maths.adaptation.tuning import choose_shrinkage
 from splda.maths.model import Plda
 from splda.maths.statistics import renumber
-from splda.settings import Settings
+from splda.settings import Settings, names_of_stage
 from splda.workflows.labels import Labels, as_utt2spk, speaker_names
 from splda.workflows.state_file import SavedState
 from splda.workflows.training import statistics_of
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from splda.workflows.parallel import Jobs
 
 logger = logging.getLogger(__name__)
+
+ADAPTATION_SETTINGS = ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)]
 
 
 def summarise_source(

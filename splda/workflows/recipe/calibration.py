@@ -22,13 +22,13 @@ CALIBRATION_FILE = "calibration.json"
 
 
 def find_calibration(
-    source: Path, adapt: Path, adapted: Path, settings: Settings, counts: np.ndarray
+    domain: NewDomain, adapted: Path, settings: Settings, counts: np.ndarray
 ) -> Calibration | None:
-    """None, with a warning, if the speakers that were found in `adapt` will not do."""
-    (_, table, problem), saved = NewDomain(source, adapt).load(settings), state_of(adapted)
+    """None, with a warning, if the speakers that were found will not do."""
+    (_, table, problem), saved = domain.pose(domain.data.vectors(), settings), state_of(adapted)
     try:
         if saved is None or saved.keys != table.keys:
-            raise SpldaError(f"{adapted} is not as adapt-model made it from {adapt}")
+            raise SpldaError(f"{adapted} is not as adapt-model made it from {table.name}")
         return calibrate_on_found_speakers(problem, saved.state, counts)
     except SpldaError as cause:
         logger.warning("the scores stay uncalibrated, and no threshold is proposed: %s", cause)

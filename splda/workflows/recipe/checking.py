@@ -13,7 +13,6 @@ from splda.workflows.checks import check_dimension
 from splda.workflows.labels import read_known, read_start, training_set
 from splda.workflows.models import ModelFolder
 from splda.workflows.provenance import read_provenance
-from splda.workflows.recipe.adaptation import NewDomain
 from splda.workflows.recipe.data import NO_TRIALS, DataDir, Evaluation, read_reference
 
 logger = logging.getLogger(__name__)
@@ -40,7 +39,8 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     """`args` is the command line of check-data."""
     if settings.start == "labels" and not args.start_labels:
         raise SpldaError(f"{args.config}: start is 'labels', so --start-labels is needed")
-    source, adapt = DataDir(args.source_dir, args.source_spk2utt), DataDir(args.adapt_dir).vectors()
+    unlabelled = DataDir(args.adapt_dir, None, args.utt2uniq, args.segments)
+    source, adapt = DataDir(args.source_dir, args.source_spk2utt), unlabelled.vectors()
     if args.from_model or source.holds_only_a_model:
         model = ModelFolder.read(source.path)
         model.check(adapt, f"the model {source.path}")
@@ -56,8 +56,7 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     logger.info("adapt: %d vectors of dimension %d", *adapt.vectors.shape)
     _check_at_most(settings, "rank", model_dim, "dimensions of the model")
     _check_at_most(settings, "num_speakers", len(adapt), f"vectors of {adapt.name}")
-    domain = NewDomain(source.path, args.adapt_dir, args.utt2uniq, args.segments)
-    read_provenance(adapt, domain.utt2uniq, domain.segments)
+    read_provenance(adapt, *unlabelled.provenance_files)
     read_known(adapt, args.known_labels)
     if args.start_labels:
         read_start(adapt, args.start_labels)

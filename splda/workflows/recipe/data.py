@@ -31,10 +31,18 @@ def find(folder: Path, *names: str) -> Path | None:
 
 @dataclass(frozen=True)
 class DataDir:
-    """A folder of vectors, or a file of them. `spk2utt` stands in for the folder's own list."""
+    """A folder of vectors, or a file of them. Each list that is given replaces the folder's own."""
 
     path: Path
     spk2utt: Path | None = None
+    utt2uniq: Path | None = None
+    segments: Path | None = None
+
+    @property
+    def provenance_files(self) -> tuple[Path | None, Path | None]:
+        return self.utt2uniq or find(self.path, "utt2uniq"), self.segments or find(
+            self.path, "segments"
+        )
 
     @property
     def holds_only_a_model(self) -> bool:

@@ -30,11 +30,11 @@ class Record:
 
     path: Path
     stage: int
-    format_version: int = RECORD_VERSION
-    finished: bool = True
     inputs: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    finished: bool = True
+    format_version: int = RECORD_VERSION
 
     @classmethod
     def read(cls, path: Path, stage: int) -> "Record":
@@ -51,7 +51,7 @@ class Record:
             case {"format_version": 1, "inputs": dict(inputs), "warnings": list(warnings)}:
                 stage, files = released.outputs(path, inputs)
                 outputs = {file.name: of_files([file]) for file in files}
-                return cls(path, stage, 1, True, inputs, outputs, warnings)
+                return cls(path, stage, inputs, outputs, warnings, format_version=1)
             case {
                 "stage": 1 | 2 | 3 | 4 as stage,
                 "finished": bool(finished),
@@ -59,7 +59,7 @@ class Record:
                 "outputs": dict(outputs),
                 "warnings": list(warnings),
             }:
-                return cls(path, stage, RECORD_VERSION, finished, inputs, outputs, warnings)
+                return cls(path, stage, inputs, outputs, warnings, finished)
         raise SpldaError(f"{path} is damaged. Run again with --stage {stage}")
 
     def write(self) -> None:

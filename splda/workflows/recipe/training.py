@@ -1,12 +1,9 @@
 """Stage 1: train the source model, or take the user's."""
 
+import argparse
 import logging
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
-from splda.formats.kaldi.tables import VectorTable
-from splda.maths.adaptation.problem import SourceSummary
 from splda.maths.preprocessing import Preprocessing, estimate_transform
 from splda.workflows.adaptation import summarise_source
 from splda.workflows.labels import training_set
@@ -21,62 +18,36 @@ from splda.workflows.training import statistics_of, train_model
 logger = logging.getLogger(__name__)
 
 
-@dataclass(eq=False)
-class Training(Stage):
+def train_source(source: DataDir, from_model: bool, out: Path, options: argparse.Namespace) -> None:
     """With `from_model`, the model in `source` is taken, though there may be vectors too."""
+    targets = [out / name for name in (*MODEL_FILES, SUMMARY_FILE)]
+    with Stage(1, options, targets, lambda: files_of(out), [source.path]) as stage:
+        if not stage.is_users_own():
+            (_take if from_model or source.holds_only_a_model else _train)(stage, source, out)
 
-    number = 1
 
-    source: DataDir
-    from_model: bool
+def _take(stage: Stage, source: DataDir, out: Path) -> None:
+    if stage.is_up_to_date({"the given model": of_files(model_files(source.path))}):
+        return
+    model = ModelFolder.read(source.path)
+    logger.info("taking the model in %s", source.path)
+    if stage.settings.transform != "none":
+        logger.warning("the setting 'transform' is ignored: the given model has its own")
+    with stage.writing(out / SUMMARY_FILE):
+        model.write(out)
 
-    @property
-    def sources(self) -> list[Path | None]:
-        return [self.source.path]
 
-    @property
-    def targets(self) -> list[Path]:
-        return [self.folder / name for name in (*MODEL_FILES, SUMMARY_FILE)]
-
-    def products(self) -> list[Path]:
-        return files_of(self.folder)
-
-    def digests(self) -> dict[str, str]:
-        if self._is_given:
-            return {"the given model": of_files(model_files(self.source.path))}
-        table, spk2utt, _ = self._labelled
-        pairs = ((key, speaker) for speaker, keys in spk2utt.items() for key in keys)
-        return {
-            "the data in source/": of_table(table),
-            "the speaker list of source/": of_labels(pairs),
-        }
-
-    def work(self) -> None:
-        model, summary = (
-            (ModelFolder.read(self.source.path), None) if self._is_given else self._train()
-        )
-        if self._is_given:
-            logger.info("taking the model in %s", self.source.path)
-            if self.settings.transform != "none":
-                logger.warning("the setting 'transform' is ignored: the given model has its own")
-        with self.writing(*[self.folder / SUMMARY_FILE] * (summary is None)):
-            model.write(self.folder)
-            if summary:
-                write_source(self.folder / SUMMARY_FILE, summary)
-
-    @property
-    def _is_given(self) -> bool:
-        return self.from_model or self.source.holds_only_a_model
-
-    @cached_property
-    def _labelled(self) -> tuple[VectorTable, dict[str, list[str]], str]:
-        return self.source.labelled()
-
-    def _train(self) -> tuple[ModelFolder, SourceSummary]:
-        settings, jobs = self.settings, self.jobs()
-        (vectors, labels), name = training_set(*self._labelled), self._labelled[2]
-        raw = statistics_of(vectors, labels, name, jobs, "raw_statistics")
-        transform = estimate_transform(raw, settings.transform, settings.lda_dim)
-        preprocessing = Preprocessing(raw.mean, transform)
-        summary = summarise_source(preprocessing.apply(vectors), labels, name, jobs)
-        return ModelFolder(preprocessing, train_model(summary.statistics, settings, name)), summary
+def _train(stage: Stage, source: DataDir, out: Path) -> None:
+    table, spk2utt, name = source.labelled()
+    speakers = of_labels((key, speaker) for speaker, keys in spk2utt.items() for key in keys)
+    digests = {"the data in source/": of_table(table), "the speaker list of source/": speakers}
+    if stage.is_up_to_date(digests):
+        return
+    settings, (vectors, labels) = stage.settings, training_set(table, spk2utt, name)
+    raw = statistics_of(vectors, labels, name, stage.jobs(), "raw_statistics")
+    steps = Preprocessing(raw.mean, estimate_transform(raw, settings.transform, settings.lda_dim))
+    summary = summarise_source(steps.apply(vectors), labels, name, stage.jobs())
+    model = ModelFolder(steps, train_model(summary.statistics, settings, name))
+    with stage.writing():
+        model.write(out)
+        write_source(out / SUMMARY_FILE, summary)
