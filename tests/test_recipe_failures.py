@@ -106,7 +106,12 @@ def test_a_misspelt_setting_is_refused_before_even_the_demo_data_is_made(tmp_pat
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [(["--stgae", 1], "unknown option"), (["--nj", "x"], "whole number"), (["--stage", 6], "0 to")],
+    [
+        *((["--stgae", 1], "unknown option"), (["--nj", "x"], "whole number")),
+        *((["--stage", 6], "0 to"), (["--no-commands", "yes"], "true or false")),
+        (["--adapt", "a"], "--source or --source-model"),
+        (["--adapt", "a", "--source", "s", "--enroll", "e"], "--test and --trials"),
+    ],
 )
 def test_a_bad_option_is_refused(words, cause, tmp_path):
     done = run_sh(*words, cwd=tmp_path)

@@ -33,15 +33,17 @@ begin_experiment() {
     exp=${exp:-exp/demo} data=$exp/data example=true
   elif [[ -n $data ]]; then
     [[ -d $data ]] || die "--data: there is no folder $data"
-  elif [[ -z $adapt || -z $source$source_model ]]; then
+  elif [[ -z $adapt || (-z $source$source_model && $stage -le 1) ]]; then
     die "without --data, give --adapt, and --source or --source-model"
   elif [[ -n $enroll$test$trials && (-z $test || -z $trials) ]]; then
     die "without --data, scoring needs --test and --trials"
   fi
   exp=${exp:-exp/$(basename -- "${data:-$adapt}")}
-  source=${source_model:-${source:-$data/source}} adapt=${adapt:-$data/adapt}
-  if [[ -n $data ]]; then enroll=${enroll:-$data/enroll} test=${test:-$data/test}; fi
-  test=${test:-/dev/null} enroll=${enroll:-$test}
+  for name in source adapt enroll test; do
+    [[ -n ${!name} || -z $data ]] || printf -v "$name" %s "$data/$name"
+  done
+  source=${source_model:-${source:-/dev/null}} test=${test:-/dev/null}
+  enroll=${enroll:-$test}
   for name in "${paths[@]}"; do
     [[ ${!name} != -* ]] || printf -v "$name" ./%s "${!name}" # Or it would be taken for an option.
     [[ $name == exp ]] || inputs+=("${!name}")
