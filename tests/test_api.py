@@ -189,3 +189,16 @@ def test_degenerate_vectors_give_a_finite_model(vectors, settings):
 def test_a_model_whose_psi_is_all_zero_can_be_adapted(settings):
     model = splda.Plda(MODEL.mean, MODEL.transform / np.sqrt(1 + MODEL.psi[:, None]), np.zeros(12))
     assert np.isfinite(splda.score(splda.adapt(model, NEW, **settings).model, NEW, NEW)).all()
+
+
+def test_a_cohort_normalises_each_score_by_the_best_scores_of_its_two_sides():
+    model = splda.Plda(np.zeros(4), np.eye(4), np.array([4.0, 3, 2, 1]))
+    vectors = np.random.default_rng(0).normal(scale=1.8, size=(35, 4))
+    enroll, test, cohort = vectors[:2], vectors[2:5], vectors[5:]
+    plain = splda.score(model, enroll, test)
+    of_models = np.sort(splda.score(model, enroll, cohort), axis=1)[:, -10:]
+    of_tests = np.sort(splda.score(model, cohort, test), axis=0)[-10:]
+    first = (plain - of_models.mean(axis=1)[:, None]) / of_models.std(axis=1)[:, None]
+    second = (plain - of_tests.mean(axis=0)) / of_tests.std(axis=0)
+    found = splda.score(model, enroll, test, cohort=cohort, cohort_top=10)
+    np.testing.assert_allclose(found, (first + second) / 2, rtol=1e-5)
