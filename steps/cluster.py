@@ -29,7 +29,7 @@ def main(argv: list[str]) -> None:
     )
     reco2utt, reco2num_spk = args.reco2utt, args.reco2num_spk_rspecifier
     recordings = Recordings(
-        *(read_spk2utt(reco2utt) if reco2utt else None, reco2utt),
+        *(read_spk2utt(reco2utt, allow_empty=True) if reco2utt else None, reco2utt),
         *(read_num_utts(reco2num_spk) if reco2num_spk else None, reco2num_spk),
     )
     model, table = read_plda(args.plda), read_vectors(args.vectors)

@@ -61,8 +61,13 @@ def cluster_table(
             )
         utterances = {names[0]: table.keys}
     else:
-        keys = list(spk2utt_to_utt2spk(utterances, recordings.utterances_name))
-        rows = table.rows(keys, recordings.utterances_name)
+        listed = recordings.utterances_name
+        if not (keys := list(spk2utt_to_utt2spk(utterances, listed))):
+            raise SpldaError(f"{listed}: no recording has any utterances")
+        if empty := [name for name, members in utterances.items() if not members]:
+            logger.warning("%s: leaving out %s, with no utterances", listed, first_few(empty))
+            utterances = {name: members for name, members in utterances.items() if members}
+        rows = table.rows(keys, listed)
         table = VectorTable(keys, table.vectors[rows], table.name)
     counts = _counts(list(utterances), settings, recordings)
     check_fit(table, model, model_name)
@@ -78,7 +83,7 @@ def cluster_table(
             logger.warning("%s; each vector is one", problem)  # Kaldi goes on, too.
         found = _cluster(model, vectors, count, settings, options) + 1
         labels += found.tolist()
-        clusters += found.max(initial=0)
+        clusters += found.max()
     logger.info("%d vectors in %d clusters", len(table), clusters)
     return dict(zip(table.keys, map(str, labels), strict=True))
 

@@ -10,7 +10,7 @@ from tests.harness import rows, step, warnings_in
 
 # Each key names its speaker and its recording. No recording has `x9`, which fits no model.
 KEYS = ["a1", "b1", "A1", "a2", "c2", "C2", "b2", "a3", "x9"]
-RECORDINGS = "two c2 a2 b2 C2\none a1 b1 A1\nthree a3\n"
+RECORDINGS = "two c2 a2 b2 C2\none a1 b1 A1\nsilent\nthree a3\n"
 
 
 @pytest.fixture(autouse=True)

@@ -21,7 +21,7 @@ _COUNTS = Kind("a list of counts", ("key",), ("count",))
 _COUNT = re.compile(r"\+?[0-9]{1,9}(?:\.00?)?|[0-9](?:\.[0-9]+)?e\+?0?[0-8]", re.I)
 
 
-def read_spk2utt(spec: Filename) -> dict[str, list[str]]:
+def read_spk2utt(spec: Filename, allow_empty: bool = False) -> dict[str, list[str]]:
     """Read `speaker utterance...`. One utterance may serve several enrolment models.
 
     Under a header a speaker may have many rows, as in NIST's enrolment lists.
@@ -29,7 +29,7 @@ def read_spk2utt(spec: Filename) -> dict[str, list[str]]:
     spk2utt: dict[str, list[str]] = {}
     with open_list(spec, _SPK2UTT) as sheet:
         for line, (speaker, *utterances) in sheet.rows() if sheet.header else distinct_rows(sheet):
-            if not utterances:
+            if not utterances and not allow_empty:
                 raise sheet.error(line, f"speaker {speaker} has no utterances")
             spk2utt.setdefault(speaker, []).extend(utterances)
             if len(set(utterances)) < len(utterances):
