@@ -7,6 +7,10 @@ import numpy as np
 from splda.maths.linalg import blocks, square_root
 from splda.maths.model import Plda
 
+# In standard deviations. Up to here, a covariance keeps twelve digits.
+_FAR = 100
+_SAMPLE = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
@@ -21,12 +25,15 @@ class Statistics:
         sums: F_i, (rows, d).
         scales: 1 for a real speaker, (rows,). A row stands for scale² speakers.
         scatter: S, the sum of φφᵀ over all vectors, (d, d).
+        origin: what was subtracted from every vector first; see `far_origin`. Training adds it
+            back, and all else here is measured from it.
     """
 
     counts: np.ndarray
     sums: np.ndarray
     scales: np.ndarray
     scatter: np.ndarray
+    origin: np.ndarray | None = None
 
     @classmethod
     def of_speakers(cls, counts: np.ndarray, sums: np.ndarray, scatter: np.ndarray) -> "Statistics":
@@ -60,6 +67,11 @@ class Statistics:
         return self.scales @ self.sums / self.num_vectors
 
     @property
+    def absolute_mean(self) -> np.ndarray:
+        """The mean as measured from zero, and not from `origin`."""
+        return self.mean if self.origin is None else self.mean + self.origin
+
+    @property
     def covariance(self) -> np.ndarray:
         return self.scatter / self.num_vectors - np.outer(self.mean, self.mean)
 
@@ -71,7 +83,8 @@ class Statistics:
 
     def weighted(self, eta: float) -> "Statistics":
         root = np.sqrt(eta)
-        return Statistics(self.counts, root * self.sums, root * self.scales, eta * self.scatter)
+        sums, scales = root * self.sums, root * self.scales
+        return replace(self, sums=sums, scales=scales, scatter=eta * self.scatter)
 
     def shifted(self, offset: np.ndarray) -> "Statistics":
         """The statistics that the vectors would have with `offset` added to each."""
@@ -94,7 +107,8 @@ class Statistics:
             counts.append(np.full(len(rows), count))
             sums.append(rows)
             scales.append(row_scales)
-        return Statistics(np.hstack(counts), np.vstack(sums), np.hstack(scales), self.scatter)
+        groups = np.hstack(counts), np.vstack(sums), np.hstack(scales)
+        return Statistics(*groups, self.scatter, self.origin)
 
 
 def _group_rows(
@@ -106,18 +120,28 @@ def _group_rows(
     return np.vstack([root * mean_sum, square_root(spread).T]), scales
 
 
-def scatter(vectors: np.ndarray) -> np.ndarray:
-    """The sum of φφᵀ, in float64."""
+def far_origin(vectors: np.ndarray) -> np.ndarray | None:
+    """A point among the vectors, if they lie so far from zero that sums of φφᵀ would drown them.
+
+    An offset of k standard deviations costs such a sum a factor k² of its precision.
+    """
+    sample = vectors[:: len(vectors) // _SAMPLE + 1].astype(np.float64)
+    centre = sample.mean(axis=0)
+    return centre if centre @ centre > _FAR**2 * sample.var(axis=0).sum() > 0 else None
+
+
+def scatter(vectors: np.ndarray, centre: np.ndarray | None = None) -> np.ndarray:
+    """The sum of φφᵀ, in float64, about zero or about `centre`."""
     total = np.zeros((vectors.shape[1],) * 2)
     for rows in blocks(*vectors.shape):
-        block = vectors[rows].astype(np.float64)
+        block = vectors[rows].astype(np.float64) if centre is None else vectors[rows] - centre
         total += block.T @ block
     return total
 
 
 def mean_and_covariance(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mean = vectors.mean(axis=0, dtype=np.float64)
-    return mean, scatter(vectors) / len(vectors) - np.outer(mean, mean)
+    return mean, scatter(vectors, mean) / len(vectors)
 
 
 def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Train SPLDA on labelled vectors: EM with minimum divergence (paper, sections 2, 3.3 and 3.4)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from splda.base.errors import SpldaError
@@ -23,7 +25,10 @@ def train_plda(statistics: Statistics, rank: int | None, iterations: int) -> Pld
         speakers = SpeakerPosterior.infer(estimate.expectations, statistics)
         totals = Accumulators.of(statistics, speakers)
         estimate = estimate.updated(totals, regularise).standardised(totals)
-    return estimate.to_plda()
+    model = estimate.to_plda()
+    if statistics.origin is None:
+        return model
+    return replace(model, mean=model.mean + statistics.origin)
 
 
 def check_trainable(statistics: Statistics, rank: int | None = None) -> None:

@@ -20,6 +20,7 @@ from splda.maths.model import Plda
 from splda.maths.statistics import renumber
 from splda.settings import Settings, names_of_stage
 from splda.workflows.labels import Labels, as_utt2spk, speaker_names
+from splda.workflows.origin import moved_state, near_zero
 from splda.workflows.state_file import SavedState
 from splda.workflows.training import statistics_of
 
@@ -35,6 +36,8 @@ def summarise_source(
     vectors: np.ndarray, labels: np.ndarray, name: str, jobs: "Jobs | None" = None
 ) -> SourceSummary:
     statistics = statistics_of(vectors, labels, name, jobs)
+    if statistics.origin is not None:
+        vectors = vectors - statistics.origin
     return SourceSummary(statistics, choose_shrinkage(vectors, labels))
 
 
@@ -50,7 +53,7 @@ def problem_of(
 
 
 def first_clusters(problem: Problem, jobs: "Jobs | None" = None) -> np.ndarray:
-    with _spread(problem, jobs) as problem:
+    with _spread(near_zero(problem)[0], jobs) as problem:
         return rounds.first_labels(problem)
 
 
@@ -73,16 +76,19 @@ def adapt(
     if start is not None:
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
         clusters = start
+    problem, origin = near_zero(problem)
     most = problem.settings.rounds * (1 + len(rounds.schedule(problem.settings)))
     with _spread(problem, jobs) as problem:
         if state is not None:
             _check_resumable(problem, state)
+            state = state if origin is None else moved_state(state, -origin)
             states, most = rounds.resume(problem, state), most - len(state.history) + 1
         else:
             # Renumbered as a utt2spk is when read, so that one stage gives the result of two.
             labels = renumber(rounds.first_labels(problem) if clusters is None else clusters)
             states = rounds.run(problem, labels)
         for state in track(states, "adapting", most):
+            state = state if origin is None else moved_state(state, origin)
             after_each(state)
     assert state is not None
     return state

@@ -1,13 +1,14 @@
 """Train on a user's labelled vectors: the one path of Python, `train-plda` and the recipe."""
 
 import logging
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from splda.base.errors import about
 from splda.maths.model import Plda
-from splda.maths.statistics import Statistics
+from splda.maths.statistics import Statistics, far_origin
 from splda.maths.supervised import check_trainable, train_plda
 from splda.settings import Settings
 
@@ -25,8 +26,10 @@ def statistics_of(
     log: str = "statistics",
 ) -> Statistics:
     """Statistics that can be trained on. `name` is that of the labels, for messages."""
+    if (origin := far_origin(vectors)) is not None:
+        vectors = vectors - origin
     found = jobs.statistics(vectors, labels, log) if jobs else Statistics.of_labels(vectors, labels)
-    statistics = found.grouped()
+    statistics = replace(found.grouped(), origin=origin)
     with about(name):
         check_trainable(statistics)
     return statistics

@@ -45,7 +45,9 @@ def _train(stage: Stage, source: DataDir, out: Path) -> None:
         return
     settings, (vectors, labels) = stage.settings, training_set(table, spk2utt, name)
     raw = statistics_of(vectors, labels, name, stage.jobs(), "raw_statistics")
-    steps = Preprocessing(raw.mean, estimate_transform(raw, settings.transform, settings.lda_dim))
+    steps = Preprocessing(
+        raw.absolute_mean, estimate_transform(raw, settings.transform, settings.lda_dim)
+    )
     summary = summarise_source(steps.apply(vectors), labels, name, stage.jobs())
     model = ModelFolder(steps, train_model(summary.statistics, settings, name))
     with stage.writing():
