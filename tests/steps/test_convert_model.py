@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
-from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
 from splda.maths.scoring import Scorer
 from splda.workflows.models import ModelFolder, model_files
 from tests.harness import contents, rows, step, warnings_in
@@ -220,3 +220,23 @@ def test_the_real_vbx_model_gives_kaldis_scores_from_raw_vectors(kaldi_reference
         pairs = Scorer(model.plda).pair(table.vectors, table.vectors)
         got = pairs.trials(table.rows(enroll, ""), table.rows(test, ""))
         assert_allclose(got, np.array(want, float), atol=1e-3)
+
+
+@pytest.mark.parametrize("source", ["vbx", "pyannote", "plain", "normalised", "centred"])
+def test_a_toolkits_model_adapts_and_goes_back_to_it(tmp_path, source):
+    toolkit, make, simple, _ = SOURCES[source]
+    old, data, start, adapted = (tmp_path / name for name in ("old", "data", "init", "adapt"))
+    make(old)
+    random, truth = np.random.default_rng(1), np.repeat(np.arange(6), 20)
+    vectors = 1 + 3 * ROTATION[truth] + random.normal(0, 0.1, (120, 6))
+    data.mkdir()
+    write_vectors(data / "xvector.ark", [f"u{row:03}" for row in range(120)], vectors)
+    start.mkdir()
+    (start / "utt2spk").write_text("".join(f"u{row:03} s{row // 20}\n" for row in range(120)))
+
+    step("adapt-model", old, data, start / "utt2spk", adapted)
+    step("convert-model", f"--to={toolkit}", "--psi-floor=1e-6", adapted, tmp_path / "new")
+
+    got = their_scores(toolkit, tmp_path / "new")
+    assert_allclose(got, our_scores(ModelFolder.read(adapted), simple), rtol=1e-3, atol=1e-2)
+    assert np.abs(got - their_scores(toolkit, old)).max() > 1
