@@ -10,7 +10,7 @@ from splda.maths.clustering.similarity import speaker_cosines
 from splda.maths.linalg import VARIANCE_FLOOR, mean_variance, shrink
 from splda.maths.model import total_covariance
 from splda.maths.statistics import Statistics
-from splda.maths.vb.bayes import BayesianEstimate, Priors
+from splda.maths.vb.bayes import BayesianEstimate, PriorSettings
 from splda.maths.vb.belief import Belief, Regulariser
 from splda.maths.vb.loop import VariationalBayes
 from splda.maths.vb.point import PointEstimate
@@ -74,10 +74,11 @@ def set_up(problem: Problem, plan: Plan) -> VariationalBayes:
 
 
 def first_belief(problem: Problem, plan: Plan) -> Belief:
-    model = starting_model(problem, plan.shrinkage)
-    if problem.settings.model == "point":
+    model, settings = starting_model(problem, plan.shrinkage), problem.settings
+    if settings.model == "point":
         return PointEstimate.from_plda(model)
-    priors = Priors.from_settings(problem.settings, model.mean, _unit_variance(problem))
+    given = PriorSettings(settings.alpha_shape, settings.alpha_rate, settings.mu0, settings.beta)
+    priors = given.priors(model.mean, _unit_variance(problem))
     return BayesianEstimate.from_plda(model, priors, len(problem.vectors) + plan.source_vectors)
 
 

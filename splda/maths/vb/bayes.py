@@ -1,5 +1,6 @@
 """The fully Bayesian model: q(Ṽ), q(α), q(W) and their priors (paper, section 4)."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,6 @@ from splda.maths.vb.hyperparameters import best_gamma_prior
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.rows import RowPosterior
 from splda.maths.vb.speakers import LOG_2PI, Accumulators, Expectations
-from splda.settings import Settings
 
 # A column is switched off when its mean explains less than this share of the d / E[α_q] that its
 # prior allows. A column of noise need not come near zero, because b puts a ceiling on E[α_q].
@@ -30,15 +30,24 @@ class Priors:
     mu0: np.ndarray
     beta: np.ndarray
 
-    @classmethod
-    def from_settings(cls, settings: Settings, mean: np.ndarray, variance: float) -> "Priors":
+
+@dataclass(frozen=True)
+class PriorSettings:
+    """The priors as a user gives them: a `mu0` of None is the model's mean."""
+
+    alpha_shape: float
+    alpha_rate: float
+    mu0: float | Sequence[float] | None
+    beta: float | Sequence[float]
+
+    def priors(self, mean: np.ndarray, variance: float) -> Priors:
         """`variance` is the unit of b and 1/β, so that the vectors' scale changes nothing."""
         for name in ("mu0", "beta"):
-            if (size := np.size(getattr(settings, name))) not in (1, len(mean)):
+            if (size := np.size(getattr(self, name))) not in (1, len(mean)):
                 raise SpldaError(f"{name} has {size} values, but the dimension is {len(mean)}")
-        mu0 = mean if settings.mu0 is None else np.full(len(mean), settings.mu0)
-        beta = np.full(len(mean), settings.beta) / variance
-        return cls(settings.alpha_shape, settings.alpha_rate * variance, mu0, beta)
+        mu0 = mean if self.mu0 is None else np.full(len(mean), self.mu0)
+        beta = np.full(len(mean), self.beta) / variance
+        return Priors(self.alpha_shape, self.alpha_rate * variance, mu0, beta)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +128,9 @@ class BayesianEstimate:
         degrees = kappa * (totals.num_vectors - dim - 1) + dim + 1
         return replace(self, within=regularise(kappa * residual / degrees), degrees=degrees)
 
-    def with_best_priors(self, settings: Settings) -> "BayesianEstimate":
-        priors, free = self.priors, settings.estimate
+    def with_best_priors(self, free: Collection[str], isotropic_beta: bool) -> "BayesianEstimate":
+        """Section 4.4. `free` names the fields of `Priors` that may move."""
+        priors = self.priors
         shape, rate = best_gamma_prior(
             self.alpha.mean(),
             self.log_alpha.mean(),
@@ -131,7 +141,7 @@ class BayesianEstimate:
         mu0, beta = self.rows.means[:, -1] if "mu0" in free else priors.mu0, priors.beta
         if "beta" in free:
             errors = self.rows.mean_error(mu0)
-            beta = 1 / (np.full(len(errors), errors.mean()) if settings.isotropic_beta else errors)
+            beta = 1 / (np.full(len(errors), errors.mean()) if isotropic_beta else errors)
         return replace(self, priors=Priors(shape, rate, mu0, beta))
 
     def standardised(self, totals: Accumulators) -> "BayesianEstimate":

@@ -137,7 +137,8 @@ class VariationalBayes:
         if "tau0" in self.settings.estimate:
             q = replace(q, weights=q.weights.with_best_prior())
         if isinstance(q.belief, BayesianEstimate):
-            q = replace(q, belief=q.belief.with_best_priors(self.settings))
+            free, isotropic = self.settings.estimate, self.settings.isotropic_beta
+            q = replace(q, belief=q.belief.with_best_priors(free, isotropic))
         return q
 
     def minimise_divergence(self, q: Posterior) -> Posterior:

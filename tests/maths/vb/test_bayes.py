@@ -5,8 +5,7 @@ import pytest
 from scipy.special import digamma
 
 from splda.base.errors import SpldaError
-from splda.maths.vb.bayes import Priors
-from splda.settings import Settings
+from splda.maths.vb.bayes import PriorSettings
 from tests.maths import paper
 from tests.maths.planted import adapt, distance, task
 from tests.maths.vb.tiny import assert_close, both_etas, both_kappas, row_covariances, tiny
@@ -48,15 +47,15 @@ def test_one_update_anneals_all_three_factors():
 
 
 def test_given_priors_are_in_units_of_the_datas_variance():
-    settings = Settings(alpha_shape=2, alpha_rate=3, beta=[1, 8], mu0=0.5)
-    priors = Priors.from_settings(settings, np.array([7.0, 9.0]), 4.0)
+    settings = PriorSettings(alpha_shape=2, alpha_rate=3, beta=[1, 8], mu0=0.5)
+    priors = settings.priors(np.array([7.0, 9.0]), 4.0)
     assert_close([priors.alpha_shape, priors.alpha_rate], [2, 12])
     assert_close([priors.mu0, priors.beta], [[0.5, 0.5], [0.25, 2]])
 
 
 def test_a_prior_of_the_wrong_size_is_an_error():
     with pytest.raises(SpldaError, match="beta has 2 values, but the dimension is 3"):
-        Priors.from_settings(Settings(beta=[1, 2]), np.zeros(3), 1.0)
+        PriorSettings(1, 1, None, [1, 2]).priors(np.zeros(3), 1.0)
 
 
 @pytest.mark.parametrize("eta", [0.001, 0.005])
