@@ -2,7 +2,7 @@
 """Do one job's share of a stage; the recipe starts this through --cmd.
 
 Example:
-  splda run-job exp/mine/adapt/scratch 3
+  splda run-job exp/mine/adapt/.splda.scratch 3
 """
 
 from pathlib import Path

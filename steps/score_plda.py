@@ -48,7 +48,7 @@ def main(argv: list[str]) -> None:
     test = enroll if shared else read_vectors(args.test, set(trials.test_keys))
     for table in (enroll, test):
         check_dimension(table, model.dim, f"the model {args.plda}")
-    num_utts = read_num_utts(args.num_utts) if args.num_utts else {}
+    num_utts = read_num_utts(args.num_utts, set(trials.enroll_keys)) if args.num_utts else {}
     models = {enroll.name: enroll.keys} | ({args.num_utts: list(num_utts)} if args.num_utts else {})
     trials = scorable(trials, models, test, settings.skip_missing_trials)
     enroll, test = enroll.only(trials.enroll_keys), test.only(trials.test_keys)

@@ -33,7 +33,7 @@ def main(argv: list[str]) -> None:
     settings = settings_of(args)
     check_writable(args.plda_out)
 
-    spk2utt = read_spk2utt(args.spk2utt)
+    spk2utt = read_spk2utt(args.spk2utt, repeats=True)
     table = read_vectors(args.vectors, {key for keys in spk2utt.values() for key in keys})
     check_limits(table)
     vectors, labels = training_set(table, spk2utt, args.spk2utt)

@@ -110,7 +110,7 @@ def test_a_failed_job_fails_the_stage_and_names_its_log(small_task, run_copy, mo
     monkeypatch.setenv("SPLDA_STEPS", "nowhere")
     with pytest.raises(SpldaError, match=r"(?s)adapt/log/pass\.1\.1\.log ends:.*nowhere"):
         stages(small_task, run_copy, "--nj=2", first=3)
-    assert not (run_copy / "adapt/scratch").exists()
+    assert [path.name for path in (run_copy / "adapt").iterdir() if path.is_dir()] == ["log"]
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Between the names in users' lists and the numbers that the maths works with."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -63,7 +64,7 @@ def training_set(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labelled vectors and their labels.
 
-    As in Kaldi, what only one side has is left out, and an utterance counts for each speaker of it.
+    As in Kaldi, what only one side has is left out, and an utterance counts as often as listed.
     """
     utt2spk = {key: speaker for speaker, keys in spk2utt.items() for key in keys}
     listed = sum(map(len, spk2utt.values()))
@@ -83,9 +84,9 @@ def training_set(
     if listed > len(utt2spk):
         present = set(table.keys)
         pairs = [(key, own) for own, keys in spk2utt.items() for key in keys if key in present]
-        if shared := [key for key, speaker in pairs if utt2spk[key] != speaker]:
-            logger.warning("%s: utterances count for several speakers: %s", name, first_few(shared))
         keys, speakers = zip(*pairs, strict=True)
+        twice = [key for key, times in Counter(keys).items() if times > 1]
+        logger.warning("%s: counting utterances as often as listed: %s", name, first_few(twice))
         return table.vectors[table.rows(keys, name)], number_speakers(speakers)[0]
     return table.vectors if len(used) == len(table) else table.vectors[used], labels.index[used]
 

@@ -333,7 +333,7 @@ def test_a_bad_entry_that_is_not_used_changes_nothing(name, caplog):
 
 def test_only_the_models_of_the_trials_need_a_count():
     model, test = rows("trials")[1]
-    write_rows(Path("counts"), [(model, "1")])
+    write_rows(Path("counts"), [(model, "1"), ("unused", "0")])
     assert output_of("score-plda", "--num-utts=ark:counts") == output_of("score-plda")
     write_rows(Path("trials"), [(model, test), (test, test)])
     with pytest.raises(SpldaError, match=f"1 of 2 trials.*counts lacks {test}"):
@@ -342,14 +342,14 @@ def test_only_the_models_of_the_trials_need_a_count():
     assert [row[:2] for row in rows("out")] == [[model, test]]
 
 
-def test_as_in_kaldi_an_utterance_counts_for_each_of_its_speakers(caplog):
+def test_as_in_kaldi_an_utterance_counts_as_often_as_it_is_listed(caplog):
     table, speakers = read_vectors(ARK), rows("spk2utt")
-    write_rows(Path("spk2utt"), [*speakers, ("again", *speakers[0][1:])])
+    write_rows(Path("spk2utt"), [*speakers, ("again", speakers[0][1], *speakers[0][1:])])
     output_of("train-plda")
     keys, labels = zip(*((key, s) for s, *keys in rows("spk2utt") for key in keys), strict=True)
     expected = splda.train(table.vectors[table.rows(keys, "")], labels)
     np.testing.assert_allclose(read_plda("out").psi, expected.psi)
-    assert "several speakers" in warnings_in(caplog)[0]
+    assert "as often as listed: source-0000000" in warnings_in(caplog)[0]
 
 
 def test_as_in_kaldi_adaptation_that_needs_no_keys_takes_repeated_ones(caplog):

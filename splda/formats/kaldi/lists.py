@@ -5,7 +5,7 @@ Each `spec` is a plain rxfilename or wxfilename, or a specifier of Kaldi's.
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from splda.base.errors import SpldaError
 from splda.formats.column_words import most, shown
@@ -21,10 +21,13 @@ _COUNTS = Kind("a list of counts", ("key",), ("count",))
 _COUNT = re.compile(r"\+?[0-9]{1,9}(?:\.00?)?|[0-9](?:\.[0-9]+)?e\+?0?[0-8]", re.I)
 
 
-def read_spk2utt(spec: Filename, allow_empty: bool = False) -> dict[str, list[str]]:
+def read_spk2utt(
+    spec: Filename, allow_empty: bool = False, repeats: bool = False
+) -> dict[str, list[str]]:
     """Read `speaker utterance...`. One utterance may serve several enrolment models.
 
-    Under a header a speaker may have many rows, as in NIST's enrolment lists.
+    Under a header a speaker may have many rows, as in NIST's enrolment lists. With `repeats`, a
+    row may name an utterance twice.
     """
     spk2utt: dict[str, list[str]] = {}
     with open_list(spec, _SPK2UTT) as sheet:
@@ -32,7 +35,7 @@ def read_spk2utt(spec: Filename, allow_empty: bool = False) -> dict[str, list[st
             if not utterances and not allow_empty:
                 raise sheet.error(line, f"speaker {speaker} has no utterances")
             spk2utt.setdefault(speaker, []).extend(utterances)
-            if len(set(utterances)) < len(utterances):
+            if not repeats and len(set(utterances)) < len(utterances):
                 repeated = Counter(utterances).most_common(1)[0][0]
                 raise sheet.error(line, f"duplicate utterance {repeated}")
     for speaker, utterances in spk2utt.items() if sheet.header else ():
@@ -47,11 +50,13 @@ def read_utt2spk(spec: Filename) -> dict[str, str]:
         return {key: speaker for _, key, speaker in _pairs(sheet, "utterance speaker")}
 
 
-def read_num_utts(spec: Filename) -> dict[str, int]:
-    """Read the positive count of each model or recording."""
+def read_num_utts(spec: Filename, used: Container[str] | None = None) -> dict[str, int]:
+    """Read the positive count of each model or recording, or of those that will be `used`."""
     counts = {}
     with open_list(spec, _COUNTS) as sheet:
         for line, key, text in _pairs(sheet, "key count"):
+            if used is not None and key not in used:
+                continue
             if not _COUNT.fullmatch(text) or float(text) < 1 or float(text) % 1:
                 raise sheet.error(line, f"{shown(text)} is not a positive whole number")
             counts[key] = int(float(text))

@@ -96,9 +96,9 @@ def read_vectors(
     return table
 
 
-def read_vector_file(path: Filename) -> VectorTable:
+def read_vector_file(path: Filename, used: Collection[str] | None = None) -> VectorTable:
     """Read a folder of .npy files, or a file named .ark, .scp, .ark.gz, .scp.gz or .npz."""
-    return read_vectors(Path(path))
+    return read_vectors(Path(path), used)
 
 
 def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
-from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.kaldi.tables import VectorTable, read_vector_file
 from splda.formats.kaldi.trials import Trials, read_trials
 from splda.workflows.checks import check_dimension, check_limits
 from splda.workflows.labels import Labels
@@ -51,7 +51,7 @@ class DataDir:
 
     def vectors(self, used: Collection[str] | None = None) -> VectorTable:
         """Only a fault in the keys that will be `used` is an error."""
-        table = read_vectors(self._table_path(), used)
+        table = read_vector_file(self._table_path(), used)
         try:
             check_limits(table)
         except SpldaError:
@@ -67,7 +67,7 @@ class DataDir:
             return {}, str(self.path)
         if path.name.startswith("utt2spk"):
             return utt2spk_to_spk2utt(read_utt2spk(path)), str(path)
-        return read_spk2utt(path), str(path)
+        return read_spk2utt(path, allow_empty=True), str(path)
 
     def labelled(self) -> tuple[VectorTable, dict[str, list[str]], str]:
         """The vectors, with their speakers and the name of that list."""

@@ -298,7 +298,9 @@ def test_trials_may_pair_utterances(with_list):
 
 def test_an_enrolment_utterance_with_no_vector_is_a_warning(caplog):
     (model, *keys), *others = rows("data/enroll/spk2utt")
-    write_rows(DATA / "enroll/spk2utt", [(model, "lost", *keys), *others, ("unused", "gone")])
+    write_rows(
+        DATA / "enroll/spk2utt", [(model, "lost", *keys), *others, ("unused", "gone"), ("x",)]
+    )
     step("score-trials", "exp/adapt", *SCORING, "out")
     assert rows("out") == rows("exp/scores/adapted")
     assert "2 utterances with no vector: lost, gone" in warnings_in(caplog)[0]
