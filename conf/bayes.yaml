@@ -1,6 +1,6 @@
 # The paper's second model: posteriors for mu, V, W and the precisions alpha (section 4).
 #
-# Otherwise like conf/point.yaml. Columns of V that alpha switches off leave the exported model.
+# Otherwise like conf/point.yaml. The exported model has the predictive covariance E[VV'].
 
 model: bayes
 eta: 0.15

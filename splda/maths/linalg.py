@@ -85,6 +85,7 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
 
 def diagonalise(matrix: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find s, descending, and T with T·metric·Tᵀ = I and T·matrix·Tᵀ = diag(s)."""
+    # scipy.linalg.eigh does this, but importing it adds 0.25 s to steps that need only NumPy.
     whitening = np.linalg.inv(np.linalg.cholesky(symmetric(metric)))
     values, axes = np.linalg.eigh(symmetric(whitening @ matrix @ whitening.T))
     return values[::-1], axes[:, ::-1].T @ whitening

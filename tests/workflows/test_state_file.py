@@ -39,7 +39,10 @@ def test_a_version_1_state_opens_whole(model, tmp_path):
     assert_holds_all_of(tmp_path / "copy.npz", STORED / f"{model}.npz")
     assert (saved.state.kind, saved.keys[-1], len(saved.state.labels)) == (model, "adapt23", 24)
     expected = splda.read_plda(STORED / f"{model}.plda")
-    np.testing.assert_allclose(saved.state.model().between, expected.between, atol=1e-9)
+    between = saved.state.model().between
+    if model == "bayes":  # The stored model has E[V]E[V]ᵀ, without the spread of q(V).
+        between = between - np.diag(saved.state.belief.rows.element_variances.sum(axis=1))
+    np.testing.assert_allclose(between, expected.between, atol=1e-9)
     np.testing.assert_allclose(saved.state.model().within, expected.within, atol=1e-9)
 
 

@@ -9,16 +9,16 @@ from scipy.special import digamma, gammaln, multigammaln
 
 from splda.base.errors import SpldaError
 from splda.maths.linalg import diagonalise, log_det, symmetric
-from splda.maths.model import Plda
+from splda.maths.model import Plda, limit_rank
 from splda.maths.vb.belief import Regulariser, aligned_loadings
 from splda.maths.vb.hyperparameters import best_gamma_prior
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.rows import RowPosterior
 from splda.maths.vb.speakers import LOG_2PI, Accumulators, Expectations
 
-# A column is switched off when its mean explains less than this share of the d / E[α_q] that its
-# prior allows. A column of noise need not come near zero, because b puts a ceiling on E[α_q].
-_SWITCHED_OFF = 0.5
+# Below this share of the between-speaker variance, switched-off columns leave the exported model.
+# With few speakers they hold far more: it stands for the directions that nobody has shown yet.
+_NEGLIGIBLE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +97,20 @@ class BayesianEstimate:
         quadratic = means.T @ precision @ means + self.rows.summed_covariance(np.diag(precision))
         return Expectations(means, precision, expected_log_det, quadratic)
 
+    @property
+    def num_active(self) -> int:
+        """n_y (section 4.5): the columns of V whose mean explains more variance than its spread."""
+        precision, means = self.expectations.within_precision, self.rows.means[:, :-1]
+        explained = (means * (precision @ means)).sum(axis=0)
+        return max(1, int(np.sum(explained > np.diag(precision) @ self.rows.element_variances)))
+
     def to_plda(self) -> Plda:
-        """The posterior means, without the columns that are switched off."""
-        explained = self.alpha * np.mean(self.rows.means[:, :-1] ** 2, axis=0)
-        kept = np.append(explained >= min(_SWITCHED_OFF, explained.max()), True)
-        return PointEstimate(self.rows.means[:, kept], self.within).to_plda()
+        """The model of a new speaker, whose covariance is E[VVᵀ], at a rank of n_y or less."""
+        means, mean = self.rows.means[:, :-1], self.rows.means[:, -1]
+        between = means @ means.T + np.diag(self.rows.element_variances.sum(axis=1))
+        model, active = Plda.from_covariances(mean, between, self.within), self.num_active
+        negligible = model.psi[active:].sum() < _NEGLIGIBLE * model.psi.sum()
+        return limit_rank(model, active if negligible else means.shape[1])
 
     def updated(
         self, totals: Accumulators, regularise: Regulariser, kappa: float = 1.0

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import digamma, polygamma
+from scipy.special import digamma
 
-_MAX_STEPS = 100
-_TOLERANCE = 1e-12
+_LOG_RANGE = (-25.0, 25.0)
 
 
 def best_concentration(expected_log_weights: np.ndarray, start: float) -> float:
@@ -14,11 +13,7 @@ def best_concentration(expected_log_weights: np.ndarray, start: float) -> float:
     count, mean = len(expected_log_weights), expected_log_weights.mean()
     if count == 1:
         return start
-    return _newton(
-        lambda tau: digamma(count * tau) - digamma(tau) + mean,
-        lambda tau: count * polygamma(1, count * tau) - polygamma(1, tau),
-        start,
-    )
+    return _root(lambda tau: digamma(count * tau) - digamma(tau) + mean, start)
 
 
 def best_gamma_prior(
@@ -26,26 +21,16 @@ def best_gamma_prior(
 ) -> tuple[float, float]:
     """(a, b), given the means of E[α] and E[ln α]. `free` says which of the two may move."""
     if free == (True, True):
-        shape = _newton(
-            lambda a: digamma(a) - np.log(a / mean) - mean_log,
-            lambda a: polygamma(1, a) - 1 / a,
-            shape,
-        )
+        shape = _root(lambda a: digamma(a) - np.log(a / mean) - mean_log, shape)
     elif free[0]:
-        shape = _newton(
-            lambda a: digamma(a) - np.log(rate) - mean_log, lambda a: polygamma(1, a), shape
-        )
+        shape = _root(lambda a: digamma(a) - np.log(rate) - mean_log, shape)
     return shape, shape / mean if free[1] else rate
 
 
-def _newton(
-    function: Callable[[float], float], derivative: Callable[[float], float], x: float
-) -> float:
-    """Newton's method on ln x, which keeps x positive."""
-    for _ in range(_MAX_STEPS):
-        # These functions flatten out, so that a full step from far away can overshoot wildly.
-        step = np.clip(function(x) / (x * derivative(x)), -1, 1)
-        x *= np.exp(-step)
-        if abs(step) < _TOLERANCE:
-            break
-    return float(x)
+def _root(monotone: Callable[[float], float], otherwise: float) -> float:
+    """The positive root, if there is one in range. The paper's Newton steps can overshoot it."""
+    from scipy.optimize import brentq  # Slow to import, and most runs estimate nothing.
+
+    if np.prod([monotone(end) for end in np.exp(_LOG_RANGE)]) > 0:
+        return otherwise
+    return float(np.exp(brentq(lambda log: monotone(np.exp(log)), *_LOG_RANGE)))

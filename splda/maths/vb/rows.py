@@ -84,6 +84,11 @@ class RowPosterior:
         return self.variances @ on_basis + (self.coupling @ matrix * self.coupling).sum(axis=1)
 
     @property
+    def element_variances(self) -> np.ndarray:
+        """The variance of each element of V, (d, n_y)."""
+        return self.variances @ (self.basis**2).T + self.coupling[:, :-1] ** 2
+
+    @property
     def gram(self) -> np.ndarray:
         """E[VᵀV], (n_y, n_y)."""
         spread = self.summed_covariance(np.ones(len(self.means)))

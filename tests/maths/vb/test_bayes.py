@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import digamma
 
+import splda
+from local.example.prepare_data import load_example
 from splda.base.errors import SpldaError
 from splda.maths.vb.bayes import PriorSettings
 from tests.maths import paper
@@ -91,6 +93,32 @@ def test_a_planted_rank_is_found_within_one(dim, rank, strength, with_source):
     case = task(dim=dim, rank=rank, strength=strength, shift=0.0)
     assert case.model.rank > rank + 5
     assert abs(adapt(case.problem("bayes", with_source)).model().rank - rank) <= 1
+
+
+def test_the_export_is_the_mean_of_vv_over_draws_from_q():
+    belief, rng = tiny("bayes", rank=4, isotropic_beta=False).q.belief, np.random.default_rng(0)
+    rows = zip(belief.rows.means, row_covariances(belief.rows), strict=True)
+    draws = np.array([rng.multivariate_normal(*row, 200_000)[:, :-1] for row in rows])
+    want = np.einsum("rnq,snq->rs", draws, draws) / draws.shape[1]
+    assert_close(belief.to_plda().between, want, 0.003)
+    assert np.abs(want - draws.mean(axis=1) @ draws.mean(axis=1).T).max() > 0.02
+
+
+def test_the_export_has_no_more_than_the_rank_that_was_asked_for():
+    assert adapt(task(speakers=10).problem("bayes", rank=3)).model().rank == 3
+
+
+def test_a_sharp_prior_on_alpha_does_not_collapse_the_model_of_real_speech():
+    parts, _ = load_example()
+    source, new = (splda.preprocess(parts[name].vectors) for name in ("source", "adapt"))
+    model, known = splda.train(source, parts["source"].speakers), parts["adapt"].speakers
+    options = {"model": "bayes", "known_labels": known, "rounds": 1, "iterations": 3}
+    broad, sharp = (
+        splda.adapt(model, new, alpha_shape=prior, alpha_rate=prior, **options).model
+        for prior in (0.001, 1)
+    )
+    assert sharp.rank >= broad.rank > 50
+    assert sharp.psi.sum() > 0.8 * broad.psi.sum()
 
 
 def test_a_moved_mean_goes_into_mu_and_not_into_v():

@@ -24,6 +24,10 @@ def test_tau0_stays_when_one_speaker_says_nothing_of_it():
     assert best_concentration(np.zeros(1), 0.3) == 0.3
 
 
+def test_a_shape_stays_when_alpha_has_no_spread_to_fit():
+    assert best_gamma_prior(2.0, np.log(2.0), 5.0, 1.0, (True, True)) == (5.0, 2.5)
+
+
 @given(exponents, exponents, exponents)
 def test_a_gamma_prior_is_found_from_its_own_moments(shape, rate, start):
     a, b = 10**shape, 10**rate
