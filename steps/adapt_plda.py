@@ -10,11 +10,13 @@ Example:
 
 import argparse
 import logging
+from itertools import chain
 from pathlib import Path
 
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import add_flag, step_parser
+from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.streams import check_writable
@@ -24,7 +26,7 @@ from splda.maths.adaptation.rivals import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.state import Iteration, State
 from splda.maths.model import Plda
 from splda.workflows import adaptation
-from splda.workflows.checks import check_fit
+from splda.workflows.checks import check_fit, read_within_limits
 from splda.workflows.configuration import add_setting_options, given_settings, settings_of
 from splda.workflows.job_options import add_job_options, jobs_beside
 from splda.workflows.labels import read_known, read_start, training_set
@@ -102,9 +104,10 @@ def _parser() -> argparse.ArgumentParser:
 def _source(args: argparse.Namespace, model: Plda) -> SourceSummary | None:
     if not args.source_vectors:
         return None
-    table, name = read_vectors(args.source_vectors), args.source_spk2utt
+    spk2utt = read_spk2utt(name := args.source_spk2utt, repeats=True)
+    table = read_within_limits(args.source_vectors, UsedKeys(chain(*spk2utt.values())))
     check_fit(table, model, args.plda_in)
-    return adaptation.summarise_source(*training_set(table, read_spk2utt(name), name), name)
+    return adaptation.summarise_source(*training_set(table, spk2utt, name), name)
 
 
 def _saved_state(path: Path | None, table: VectorTable) -> State | None:

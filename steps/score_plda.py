@@ -12,6 +12,7 @@ import numpy as np
 
 from splda.cli import run
 from splda.cli.options import step_parser
+from splda.formats.kaldi.keys import UsedKeys, spelt_as
 from splda.formats.kaldi.lists import read_num_utts
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.kaldi.trials import read_trials, write_scores
@@ -44,14 +45,16 @@ def main(argv: list[str]) -> None:
     check_writable(args.scores_out)
 
     model, trials, shared = read_plda(args.plda), read_trials(args.trials), args.test == args.enroll
-    enroll = read_vectors(args.enroll, {*trials.enroll_keys, *trials.test_keys * shared})
-    test = enroll if shared else read_vectors(args.test, set(trials.test_keys))
+    enroll = read_vectors(args.enroll, UsedKeys(trials.enroll_keys + trials.test_keys * shared))
+    test = enroll if shared else read_vectors(args.test, UsedKeys(trials.test_keys))
+    enroll, test = enroll.spelt_as(trials.enroll_keys), test.spelt_as(trials.test_keys)
     for table in (enroll, test):
         check_dimension(table, model.dim, f"the model {args.plda}")
-    num_utts = read_num_utts(args.num_utts, set(trials.enroll_keys)) if args.num_utts else {}
+    listed = read_num_utts(args.num_utts, UsedKeys(trials.enroll_keys)) if args.num_utts else {}
+    num_utts = dict(zip(spelt_as([*listed], trials.enroll_keys), listed.values(), strict=True))
     models = {enroll.name: enroll.keys} | ({args.num_utts: list(num_utts)} if args.num_utts else {})
     trials = scorable(trials, models, test, settings.skip_missing_trials)
-    enroll, test = enroll.only(trials.enroll_keys), test.only(trials.test_keys)
+    enroll, test = enroll.only(set(trials.enroll_keys)), test.only(set(trials.test_keys))
     check_fit(enroll, model, args.plda, averaged=True)
     check_fit(test, model, args.plda)
     if cohort := read_vectors(args.cohort) if args.cohort else None:

@@ -8,12 +8,14 @@ Example:
   splda train-plda ark:data/train/spk2utt ark:train.ark plda
 """
 
+from itertools import chain
+
 from splda.cli import run
 from splda.cli.options import add_flag, step_parser
+from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt
-from splda.formats.kaldi.tables import read_vectors
 from splda.formats.streams import check_writable
-from splda.workflows.checks import check_limits
+from splda.workflows.checks import read_within_limits
 from splda.workflows.configuration import add_setting_options, settings_of
 from splda.workflows.job_options import add_job_options, jobs_beside
 from splda.workflows.labels import training_set
@@ -34,8 +36,7 @@ def main(argv: list[str]) -> None:
     check_writable(args.plda_out)
 
     spk2utt = read_spk2utt(args.spk2utt, repeats=True)
-    table = read_vectors(args.vectors, {key for keys in spk2utt.values() for key in keys})
-    check_limits(table)
+    table = read_within_limits(args.vectors, UsedKeys(chain(*spk2utt.values())))
     vectors, labels = training_set(table, spk2utt, args.spk2utt)
     statistics = statistics_of(vectors, labels, args.spk2utt, jobs_beside(args.plda_out, args))
     write_plda(args.plda_out, train_model(statistics, settings, args.spk2utt), binary=args.binary)

@@ -1,10 +1,10 @@
-import argparse
 from dataclasses import asdict
 
 import numpy as np
 import pytest
 
 from splda import SpldaError
+from splda.cli.options import step_parser
 from splda.settings import DESCRIPTIONS, Settings, as_text, parse
 from splda.workflows.configuration import add_setting_options, load_settings, settings_of
 from tests.harness import ROOT
@@ -66,7 +66,7 @@ def test_lda_dim_needs_lda():
 
 def test_flags_override_the_file_which_overrides_the_defaults(tmp_path):
     (tmp_path / "c.yaml").write_text("seed: 1\nprune: false\nrank: 4\n")
-    parser = argparse.ArgumentParser()
+    parser = step_parser(None)
     add_setting_options(parser, DESCRIPTIONS)
     args = parser.parse_args([f"--config={tmp_path}/c.yaml", "--seed=2", "--rank=none"])
     assert settings_of(args) == Settings(seed=2, prune=False)

@@ -5,7 +5,9 @@ import logging
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.tables import VectorTable
+from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys
+from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.streams import Filename
 from splda.maths.model import Plda, total_covariance
 
 logger = logging.getLogger(__name__)
@@ -17,6 +19,18 @@ MAX_VALUE = 1e15
 MAX_MISMATCH = 1e7
 
 _SAMPLE = 2000
+
+
+def read_within_limits(rspecifier: Filename, used: UsedKeys = ALL_KEYS) -> VectorTable:
+    """Only a fault in the keys that will be `used` is an error."""
+    table = read_vectors(rspecifier, used)
+    try:
+        check_limits(table)
+    except SpldaError:
+        if not len(table := table.only(used)):
+            raise
+        check_limits(table)
+    return table
 
 
 def check_limits(table: VectorTable) -> None:

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.objects import read_matrix
-from splda.formats.kaldi.tables import read_vector_file
+from splda.formats.kaldi.tables import read_vectors
 from splda.maths.preprocessing import Preprocessing, estimate_transform, principal_subspace
 from splda.maths.statistics import Statistics
 from splda.maths.synthetic import random_model, sample_speakers
@@ -48,7 +48,7 @@ def test_lda_cannot_add_dimensions():
 
 
 def test_lda_is_kaldis_up_to_sign_and_offset(kaldi_reference):
-    table = read_vector_file(kaldi_reference / "in/source/ivector.ark")
+    table = read_vectors(kaldi_reference / "in/source/ivector.ark")
     utt2spk = read_utt2spk(kaldi_reference / "out/source.utt2spk")
     labels = np.unique([utt2spk[key] for key in table.keys], return_inverse=True)[1]
     want = read_matrix(kaldi_reference / "out/transform.mat")[:, :-1]

@@ -324,11 +324,45 @@ def test_a_misspelt_setting_is_refused_before_anything_is_read(name):
 
 
 @pytest.mark.parametrize("name", ["train-plda", "score-plda"])
-def test_a_bad_entry_that_is_not_used_changes_nothing(name, caplog):
+@pytest.mark.parametrize(("fault", "warning"), [("NaN", "key bad"), ("mixed", r"\b5\b")])
+def test_a_bad_entry_that_is_not_used_changes_nothing(name, fault, warning, caplog):
     expected = output_of(name)
-    ARK.write_bytes(ARK.read_bytes() + DAMAGE["NaN"][0])
+    ARK.write_bytes(ARK.read_bytes() + DAMAGE[fault][0])
     assert output_of(name) == expected
-    assert "key bad" in warnings_in(caplog)[0]
+    assert re.search(warning, warnings_in(caplog)[0])
+
+
+@pytest.mark.parametrize("name", ["train-plda", "score-plda"])
+@pytest.mark.parametrize("spec", ["ark:cat a.ark b.ark c.ark |", "scp:cat [abc].scp |", "x.npz"])
+def test_unused_entries_of_any_size_may_come_first_and_last(name, spec, caplog):
+    expected, table = output_of(name), read_vectors(ARK)
+    parts = {
+        "a": (["a1", "a2"], np.ones((2, 5), "f4")),
+        "b": ([*table.keys, "b1"], np.vstack([table.vectors, np.full((1, 12), 1e20, "f4")])),
+        "c": (["c1", "c2"], np.ones((2, 20), "f4")),
+    }
+    for part, entries in parts.items():
+        write_vectors(f"ark,scp:{part}.ark,{part}.scp", *entries)
+    np.savez("x.npz", **{k: v for part in parts.values() for k, v in zip(*part, strict=True)})
+    assert output_of(name, table=spec) == expected
+    assert sum("dimension" in line for line in warnings_in(caplog)) == 1
+
+
+def test_trials_that_name_audio_files_find_their_vectors_and_keep_their_keys():
+    write_rows(Path("counts"), [(rows("trials")[0][0], "3")])
+    output_of("score-plda", "--num-utts=ark:counts")
+    expected = [[f"{model}.wav", f"{test}.sph", score] for model, test, score in rows("out")]
+    write_rows(Path("trials"), [row[:2] for row in expected])
+    ARK.write_bytes(DAMAGE["mixed"][0] + ARK.read_bytes() + DAMAGE["NaN"][0])
+    output_of("score-plda", "--num-utts=ark:counts")
+    assert rows("out") == expected
+
+
+def test_as_in_kaldi_each_line_of_a_training_list_is_a_speaker(caplog):
+    expected, speakers = output_of("train-plda"), rows("spk2utt")
+    write_rows(Path("spk2utt"), [*speakers[:-1], (speakers[0][0], *speakers[-1][1:])])
+    assert output_of("train-plda") == expected
+    assert f"{speakers[0][0]} (line 40)" in warnings_in(caplog)[0]
 
 
 def test_only_the_models_of_the_trials_need_a_count():

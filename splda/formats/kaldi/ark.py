@@ -13,7 +13,7 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
-from splda.formats.kaldi.keys import KEY_PATTERN, decode_keys, parse_key
+from splda.formats.kaldi.keys import KEY_PATTERN, UsedKeys, decode_keys, parse_key
 from splda.formats.kaldi.specifiers import WriteSpecifier
 from splda.formats.streams import Filename, input_name, open_blocks, open_output, size_hint
 from splda.formats.text import to_utf8
@@ -23,10 +23,12 @@ logger = logging.getLogger(__name__)
 _SCP_LOCATION = re.compile(rb"[^\0\[\r\n]+(?::[0-9]+|\||\.npy)(?:\[[0-9:,]+\])?[ \t]*(?:[\r\n]|\Z)")
 
 
-def read_ark(rxfilename: Filename, permissive: bool) -> tuple[list[str], np.ndarray]:
+def read_ark(
+    rxfilename: Filename, permissive: bool, used: UsedKeys
+) -> tuple[list[str], np.ndarray]:
     """The keys and the (N, d) vectors. A permissive read keeps what precedes any damage."""
     name = input_name(rxfilename)
-    rows = GrowingRows(name, size_hint(rxfilename))
+    rows = GrowingRows(DimensionRule(name, used), size_hint(rxfilename))
     with open_blocks(rxfilename) as blocks:
         try:
             for keys, vectors in _parse_batches(Cursor(to_utf8(blocks, name)), name):
@@ -51,10 +53,24 @@ def write_ark(specifier: WriteSpecifier, entries: Iterable[tuple[bytes, bytes]])
             position += len(key) + 1 + len(value)
 
 
-def mixed_dimensions(name: str, key: str, size: int, first_key: str, first_size: int) -> SpldaError:
-    return SpldaError(
-        f"{name}: key {key} has dimension {size} but key {first_key} has dimension {first_size}"
-    )
+class DimensionRule:
+    """A table's used entries have one dimension. Any other is left out, with a warning."""
+
+    def __init__(self, name: str, used: UsedKeys) -> None:
+        self._name, self._used, self._warned = name, used, False
+
+    def prefers(self, new: Iterable[str], size: int, old: Iterable[str], old_size: int) -> bool:
+        """Whether to keep the new entries, and not the old ones of another dimension."""
+        key = next((key for key in new if key in self._used), None)
+        rival = key and next((key for key in old if key in self._used), None)
+        if rival:
+            cause = f"key {key} has dimension {size} but key {rival} has dimension {old_size}"
+            raise SpldaError(f"{self._name}: {cause}")
+        if not self._warned:
+            cause = f"there are vectors of dimension {old_size} and {size}"
+            logger.warning("%s: %s. Leaving out some that are not used", self._name, cause)
+        self._warned = True
+        return key is not None
 
 
 class GrowingRows:
@@ -64,20 +80,22 @@ class GrowingRows:
     third of the reading time, and the part that stays untouched costs no memory.
     """
 
-    def __init__(self, name: str, expected_bytes: int) -> None:
+    def __init__(self, rule: DimensionRule, expected_bytes: int) -> None:
         self.keys: list[str] = []
-        self._name = name
+        self._rule = rule
         self._expected_bytes = expected_bytes
         self._array = np.empty((0, 0))
 
     def extend(self, keys: list[str], vectors: np.ndarray) -> None:
-        start, end = len(self.keys), len(self.keys) + len(keys)
         dimension, expected = vectors.shape[1], self._array.shape[1]
+        if self.keys and dimension != expected:
+            if not self._rule.prefers(keys, dimension, self.keys, expected):
+                return
+            self.keys = []
+        start, end = len(self.keys), len(self.keys) + len(keys)
         if not self.keys:
             capacity = self._expected_bytes // vectors[0].nbytes
             self._array = np.empty((capacity, dimension), vectors.dtype)
-        elif dimension != expected:
-            raise mixed_dimensions(self._name, keys[0], dimension, self.keys[0], expected)
         with np.errstate(invalid="ignore"):  # The table reports a NaN, with its key.
             if vectors.itemsize > self._array.itemsize:
                 self._array = self._array[:start].astype(vectors.dtype)
@@ -129,9 +147,8 @@ def _parse_alike(cursor: Cursor, like: np.ndarray, key_bytes: int) -> tuple[list
     names, headers, values = np.hsplit(grid, [key_bytes, key_bytes + len(header)])
     if len(grid) and headers.tobytes() == header * len(grid) and names.min() > ord(" "):
         cursor.skip(grid.size)
-        return decode_keys(names.copy().view(f"S{key_bytes}").ravel().tolist()), values.view(
-            like.dtype
-        )
+        keys = names.copy().view(f"S{key_bytes}").ravel().tolist()
+        return decode_keys(keys), values.view(like.dtype)
 
     keys = _entry_pattern(header, like.nbytes).findall(data)
     if keys and not keys[-1]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.cursor import Cursor, FormatError
@@ -74,6 +75,31 @@ def places_of(keys: Sequence[str], known: Sequence[str]) -> list[int]:
         if len(bare_place) == len(place) and len(set(bare)) == len(set(keys)):
             keys, place = bare, bare_place
     return [place.get(key, -1) for key in keys]
+
+
+def spelt_as(keys: list[str], wanted: Sequence[str]) -> list[str]:
+    """`keys`, with the spelling of `wanted` for each that `places_of` finds there."""
+    if not set(wanted).isdisjoint(keys):
+        return keys
+    places = zip(keys, places_of(keys, wanted), strict=True)
+    return [key if place < 0 else wanted[place] for key, place in places]
+
+
+class UsedKeys:
+    """The keys that will be looked up, whatever their audio endings. None stands for all keys."""
+
+    def __init__(self, keys: Iterable[str] | None = None) -> None:
+        self._keys = keys
+
+    def __contains__(self, key: object) -> bool:
+        return self._keys is None or _AUDIO_ENDING.sub("", str(key)) in self._bare
+
+    @cached_property
+    def _bare(self) -> set[str]:  # Only a faulty table needs it.
+        return {_AUDIO_ENDING.sub("", key) for key in self._keys or ()}
+
+
+ALL_KEYS = UsedKeys()
 
 
 def first_few(keys: Sequence[str]) -> str:

@@ -3,16 +3,19 @@
 Each `spec` is a plain rxfilename or wxfilename, or a specifier of Kaldi's.
 """
 
+import logging
 import re
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from splda.base.errors import SpldaError
 from splda.formats.column_words import most, shown
-from splda.formats.kaldi.keys import first_duplicate
+from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_duplicate, first_few
 from splda.formats.kaldi.word_tables import open_list, write_list
 from splda.formats.sheet import Kind, Sheet
 from splda.formats.streams import Filename
+
+logger = logging.getLogger(__name__)
 
 _SPK2UTT = Kind("a spk2utt", ("speaker", "utterance"), ragged=True)
 _UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"))
@@ -26,18 +29,24 @@ def read_spk2utt(
 ) -> dict[str, list[str]]:
     """Read `speaker utterance...`. One utterance may serve several enrolment models.
 
-    Under a header a speaker may have many rows, as in NIST's enrolment lists. With `repeats`, a
-    row may name an utterance twice.
+    Under a header a speaker may have many rows, as in NIST's enrolment lists. With `repeats`, as
+    in Kaldi's training, a row may name an utterance twice, and each row is a speaker of its own.
     """
     spk2utt: dict[str, list[str]] = {}
+    again = []
     with open_list(spec, _SPK2UTT) as sheet:
-        for line, (speaker, *utterances) in sheet.rows() if sheet.header else distinct_rows(sheet):
+        rows = sheet.rows() if sheet.header or repeats else distinct_rows(sheet)
+        for line, (speaker, *utterances) in rows:
             if not utterances and not allow_empty:
                 raise sheet.error(line, f"speaker {speaker} has no utterances")
+            if speaker in spk2utt and not sheet.header:
+                again.append(speaker := f"{speaker} (line {line})")
             spk2utt.setdefault(speaker, []).extend(utterances)
             if not repeats and len(set(utterances)) < len(utterances):
                 repeated = Counter(utterances).most_common(1)[0][0]
                 raise sheet.error(line, f"duplicate utterance {repeated}")
+    if again:
+        logger.warning("%s: taking each line for a new speaker: %s", sheet.name, first_few(again))
     for speaker, utterances in spk2utt.items() if sheet.header else ():
         if duplicate := first_duplicate(utterances):
             repeated = utterances[duplicate[0]]
@@ -50,16 +59,15 @@ def read_utt2spk(spec: Filename) -> dict[str, str]:
         return {key: speaker for _, key, speaker in _pairs(sheet, "utterance speaker")}
 
 
-def read_num_utts(spec: Filename, used: Container[str] | None = None) -> dict[str, int]:
-    """Read the positive count of each model or recording, or of those that will be `used`."""
+def read_num_utts(spec: Filename, used: UsedKeys = ALL_KEYS) -> dict[str, int]:
+    """Read the positive count of each model or recording. A bad one matters only if `used`."""
     counts = {}
     with open_list(spec, _COUNTS) as sheet:
         for line, key, text in _pairs(sheet, "key count"):
-            if used is not None and key not in used:
-                continue
-            if not _COUNT.fullmatch(text) or float(text) < 1 or float(text) % 1:
+            if _COUNT.fullmatch(text) and float(text) >= 1 and float(text).is_integer():
+                counts[key] = int(float(text))
+            elif key in used:
                 raise sheet.error(line, f"{shown(text)} is not a positive whole number")
-            counts[key] = int(float(text))
     return counts
 
 

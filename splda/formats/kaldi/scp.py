@@ -2,17 +2,18 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.ark import mixed_dimensions
+from splda.formats.kaldi.ark import DimensionRule
 from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
+from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.script import NO_OFFSET, Script
 from splda.formats.numpy_files import NPY_MAGIC, parse_npy
 from splda.formats.streams import BLOCK_SIZE, open_file
@@ -25,14 +26,12 @@ _SPAN = re.compile(r":|([0-9]{1,9}):([0-9]{1,9})")
 _RANGE_TOLERANCE = 3
 
 
-def read_scp(
-    script: Script, permissive: bool, used: Collection[str] | None = None
-) -> tuple[list[str], np.ndarray]:
+def read_scp(script: Script, permissive: bool, used: UsedKeys) -> tuple[list[str], np.ndarray]:
     """The keys and the (N, d) vectors. A permissive read leaves out entries that cannot be read.
 
     So does any read, where their keys will not be `used`.
     """
-    result = _ScatteredRows(script)
+    result = _ScatteredRows(script.keys, DimensionRule(script.name, used))
     failures = []
     in_bulk = script.offsets != NO_OFFSET
     in_bulk[list(script.ranges)] = False
@@ -47,38 +46,39 @@ def read_scp(
                     vector = as_vector(_cut(array, script, row) if row in script.ranges else array)
             except SpldaError as error:
                 failures.append(f"{script.place(row)}: {error}")
-                if permissive or (used is not None and script.keys[row] not in used):
+                if permissive or script.keys[row] not in used:
                     continue
                 raise SpldaError(failures[-1]) from None
             result.put(np.array([row]), vector[np.newaxis])
             if in_bulk[row] and not tried_bulk:
                 tried_bulk = True
                 _read_alike(script, rows[in_bulk[rows]], array, result)
-    if not failures:
+    if result.filled.all():
         return script.keys, result.vectors
     if not result.filled.any():
         raise SpldaError(f"no entry can be read; the first is {failures[0]}")
-    logger.warning("left out %d unreadable entries; the first is %s", len(failures), failures[0])
-    kept = np.flatnonzero(result.filled)
-    return [script.keys[row] for row in kept], result.vectors[kept]
+    if failures:
+        logger.warning(
+            "left out %d unreadable entries; the first is %s", len(failures), failures[0]
+        )
+    return list(compress(script.keys, result.filled)), result.vectors[result.filled]
 
 
 class _ScatteredRows:
     """The result, filled in any order. The first vector sets its dimension."""
 
-    def __init__(self, script: Script) -> None:
-        self.vectors = np.empty((len(script.keys), 0), np.float32)
-        self.filled = np.zeros(len(script.keys), bool)
-        self._script = script
-        self._first_key = ""
+    def __init__(self, keys: list[str], rule: DimensionRule) -> None:
+        self.vectors = np.empty((len(keys), 0), np.float32)
+        self.filled = np.zeros(len(keys), bool)
+        self._keys, self._rule = keys, rule
 
     def put(self, rows: np.ndarray, vectors: np.ndarray) -> None:
-        key, size, expected = self._script.keys[rows[0]], vectors.shape[1], self.vectors.shape[1]
-        if not self._first_key:
-            self._first_key = key
-            self.vectors = np.zeros((len(self.vectors), size), vectors.dtype)
-        elif size != expected:
-            raise mixed_dimensions(self._script.name, key, size, self._first_key, expected)
+        if (size := vectors.shape[1]) != (expected := self.vectors.shape[1]):
+            new, old = (self._keys[row] for row in rows), compress(self._keys, self.filled)
+            if expected and not self._rule.prefers(new, size, old, expected):
+                return
+            self.vectors = np.zeros((len(self._keys), size), vectors.dtype)
+            self.filled[:] = False
         with np.errstate(invalid="ignore"):  # The table reports a NaN, with its key.
             if vectors.itemsize > self.vectors.itemsize:
                 self.vectors = self.vectors.astype(vectors.dtype)

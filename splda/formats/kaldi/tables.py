@@ -1,8 +1,8 @@
 """Tables of vectors: Kaldi's arks and scps, and NumPy's files."""
 
 import logging
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -10,19 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.ark import GrowingRows, read_ark, write_ark
+from splda.formats.kaldi.ark import DimensionRule, GrowingRows, read_ark, write_ark
 from splda.formats.kaldi.arrays import binary_header, format_text
-from splda.formats.kaldi.keys import encode_keys, first_duplicate, first_few
+from splda.formats.kaldi.keys import (
+    ALL_KEYS,
+    UsedKeys,
+    encode_keys,
+    first_duplicate,
+    first_few,
+    spelt_as,
+)
 from splda.formats.kaldi.scp import read_scp
 from splda.formats.kaldi.script import read_script
 from splda.formats.kaldi.specifiers import is_numpy_table, parse_rspecifier, parse_wspecifier
 from splda.formats.numpy_files import numpy_vectors
-from splda.formats.streams import (
-    BLOCK_SIZE,
-    Filename,
-    input_name,
-    output_name,
-)
+from splda.formats.streams import BLOCK_SIZE, Filename, input_name, output_name
 
 logger = logging.getLogger(__name__)
 
@@ -50,9 +52,13 @@ class VectorTable:
                 f"{wanted_by}: {count} no vector in {self.name}: {first_few(missing)}"
             ) from None
 
-    def only(self, keys: Collection[str]) -> "VectorTable":
+    def spelt_as(self, keys: Sequence[str]) -> "VectorTable":
+        """The table under these keys, where only audio endings tell them from its own."""
+        return replace(self, keys=spelt_as(self.keys, keys))
+
+    def only(self, keys: Container[str]) -> "VectorTable":
         """The entries whose key is one of these."""
-        kept = np.fromiter(map(set(keys).__contains__, self.keys), bool, len(self))
+        kept = np.fromiter(map(keys.__contains__, self.keys), bool, len(self))
         if kept.all():
             return self
         return VectorTable(list(compress(self.keys, kept)), self.vectors[kept], self.name)
@@ -63,7 +69,7 @@ class VectorTable:
 
 
 def read_vectors(
-    rspecifier: Filename, used: Collection[str] | None = None, repeats: bool = False
+    rspecifier: Filename, used: UsedKeys = ALL_KEYS, repeats: bool = False
 ) -> VectorTable:
     """Read a whole table: float32 if no entry has more precision, and float64 otherwise.
 
@@ -75,30 +81,25 @@ def read_vectors(
     line_numbers = None
     try:
         if is_numpy_table(specifier.rxfilename):
-            keys, vectors = _read_numpy(Path(specifier.rxfilename))
+            keys, vectors = _read_numpy(Path(specifier.rxfilename), used)
         elif specifier.is_scp:
             script = read_script(specifier.rxfilename)
             keys, vectors = read_scp(script, specifier.permissive, used)
             if len(keys) == len(script.keys):
                 line_numbers = script.line_numbers
         else:
-            keys, vectors = read_ark(specifier.rxfilename, specifier.permissive)
+            keys, vectors = read_ark(specifier.rxfilename, specifier.permissive, used)
     except MemoryError:
         raise SpldaError(f"{name}: the table does not fit in memory") from None
     table = VectorTable(keys, vectors, name)
     try:
         _check_table(keys, vectors, name, line_numbers, repeats)
     except SpldaError as fault:
-        if used is None or not len(table := table.only(used)):
+        if len(table := table.only(used)) in (0, len(keys)):
             raise
         _check_table(table.keys, table.vectors, name)
         logger.warning("%s. That entry is not used", fault)
     return table
-
-
-def read_vector_file(path: Filename, used: Collection[str] | None = None) -> VectorTable:
-    """Read a folder of .npy files, or a file named .ark, .scp, .ark.gz, .scp.gz or .npz."""
-    return read_vectors(Path(path), used)
 
 
 def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray) -> None:
@@ -116,8 +117,8 @@ def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray
     write_ark(specifier, zip(encoded, objects, strict=True))
 
 
-def _read_numpy(path: Path) -> tuple[list[str], np.ndarray]:
-    rows = GrowingRows(str(path), 0)
+def _read_numpy(path: Path, used: UsedKeys) -> tuple[list[str], np.ndarray]:
+    rows = GrowingRows(DimensionRule(str(path), used), 0)
     for key, vector in numpy_vectors(path):
         rows.extend([key], vector[np.newaxis])
     encode_keys(rows.keys, str(path))

@@ -1,7 +1,6 @@
 """Kaldi's data folders, which are only ever read."""
 
 import logging
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -9,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from splda.base.errors import SpldaError
+from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, spelt_as
 from splda.formats.kaldi.lists import read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
-from splda.formats.kaldi.tables import VectorTable, read_vector_file
+from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials, read_trials
-from splda.workflows.checks import check_dimension, check_limits
+from splda.workflows.checks import check_dimension, read_within_limits
 from splda.workflows.labels import Labels
 from splda.workflows.models import recognise
 from splda.workflows.scoring import enrolment_means, scorable
@@ -40,42 +40,33 @@ class DataDir:
 
     @property
     def provenance_files(self) -> tuple[Path | None, Path | None]:
-        return self.utt2uniq or find(self.path, "utt2uniq"), self.segments or find(
-            self.path, "segments"
-        )
+        copies = self.utt2uniq or find(self.path, "utt2uniq")
+        return copies, self.segments or find(self.path, "segments")
 
     @property
     def holds_only_a_model(self) -> bool:
         is_model = recognise(self.path) or (self.path / "plda").exists()
         return bool(is_model) and not find(self.path, *VECTOR_FILES)
 
-    def vectors(self, used: Collection[str] | None = None) -> VectorTable:
-        """Only a fault in the keys that will be `used` is an error."""
-        table = read_vector_file(self._table_path(), used)
-        try:
-            check_limits(table)
-        except SpldaError:
-            if used is None or not len(table := table.only(used)):
-                raise
-            check_limits(table)
-        return table
+    def vectors(self, used: UsedKeys = ALL_KEYS) -> VectorTable:
+        return read_within_limits(self._table_path(), used)
 
-    def speakers(self) -> tuple[dict[str, list[str]], str]:
+    def speakers(self, repeats: bool = False) -> tuple[dict[str, list[str]], str]:
         """The `spk2utt`, made from `utt2spk` if need be, and the name of the file."""
         path = self.spk2utt or find(self.path, "spk2utt", "utt2spk")
         if path is None:
             return {}, str(self.path)
         if path.name.startswith("utt2spk"):
             return utt2spk_to_spk2utt(read_utt2spk(path)), str(path)
-        return read_spk2utt(path, allow_empty=True), str(path)
+        return read_spk2utt(path, allow_empty=True, repeats=repeats), str(path)
 
     def labelled(self) -> tuple[VectorTable, dict[str, list[str]], str]:
         """The vectors, with their speakers and the name of that list."""
-        spk2utt, name = self.speakers()
+        spk2utt, name = self.speakers(repeats=True)
         if not spk2utt:
             self._table_path()  # A folder that is missing has no list either.
             raise SpldaError(f"{self.path} has neither spk2utt nor utt2spk; give --source-spk2utt")
-        return self.vectors(set(chain(*spk2utt.values()))), spk2utt, name
+        return self.vectors(UsedKeys(chain(*spk2utt.values()))), spk2utt, name
 
     def _table_path(self) -> Path:
         if not self.path.exists():
@@ -105,13 +96,17 @@ class Evaluation:
     def read(cls, enroll: DataDir, test: DataDir, path: Path, skip_missing: bool) -> "Evaluation":
         """A trial's first key is a model of the list or, failing that, an utterance."""
         trials, (spk2utt, name) = read_trials(path), enroll.speakers()
-        used = set(chain(*(spk2utt.get(key, [key]) for key in trials.enroll_keys)))
+        spk2utt = dict(zip(spelt_as([*spk2utt], trials.enroll_keys), spk2utt.values(), strict=True))
+        used = list(set(chain(*(spk2utt.get(key, [key]) for key in trials.enroll_keys))))
         if enroll.path == test.path:
-            utterances = tests = test.vectors(used.union(trials.test_keys))
+            utterances = tests = test.vectors(UsedKeys(used + trials.test_keys))
         else:
-            utterances, tests = enroll.vectors(used), test.vectors(set(trials.test_keys))
+            utterances = enroll.vectors(UsedKeys(used))
+            tests = test.vectors(UsedKeys(trials.test_keys))
         check_dimension(tests, utterances.vectors.shape[1], utterances.name)
-        alone = used.intersection(utterances.keys).difference(spk2utt)
+        # A list's utterances are spelt alike, whether or not a trial uses them.
+        utterances = utterances.spelt_as(list({*used, *chain(*spk2utt.values())}))
+        tests, alone = tests.spelt_as(trials.test_keys), set(utterances.keys).difference(spk2utt)
         spk2utt |= {key: [key] for key in trials.enroll_keys if key in alone}
         if not spk2utt:
             raise SpldaError(

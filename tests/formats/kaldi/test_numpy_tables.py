@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.tables import read_vector_file, read_vectors
+from splda.formats.kaldi.tables import read_vectors
 
 KEYS = ["Björk", "a.b", "id1/video/1.wav"]
 
@@ -79,7 +79,7 @@ def test_a_folder_is_followed_through_links_and_other_files_are_left_out(tmp_pat
     (tmp_path / "circle").symlink_to(tmp_path)
     (tmp_path / "._a.npy").write_text("what macOS leaves")
     (tmp_path / "notes.txt").write_text("")
-    assert read_vector_file(tmp_path).keys == ["linked/a"]
+    assert read_vectors(tmp_path).keys == ["linked/a"]
 
 
 class Trap:

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.tables import VectorTable, read_vector_file, read_vectors, write_vectors
+from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
 from splda.formats.streams import NO_COMMANDS_VARIABLE
 
 KEYS = ["a", "Björk", "話者\u00a0-a-much-longer-key"]
@@ -104,7 +104,7 @@ def test_a_shuffled_part_of_several_arks_comes_in_the_scps_order():
         lines += Path("x.scp").read_text().splitlines()
     order = np.random.default_rng(0).permutation(9000)[:5000]
     Path("x.scp").write_text("\n".join(lines[row] for row in order))
-    assert_table(read_vector_file(Path("x.scp")), [keys[row] for row in order], vectors[order])
+    assert_table(read_vectors(Path("x.scp")), [keys[row] for row in order], vectors[order])
 
 
 def test_floats_doubles_and_text_may_share_an_ark():
@@ -181,7 +181,7 @@ def test_text_saved_by_other_programs_gives_the_same_table(wspecifier, name, enc
     write_vectors(wspecifier + name, KEYS, VECTORS)
     text = Path(name).read_text("utf-8").strip().replace(" ", "\t").replace("\n", line_end)
     Path(name).write_bytes(text.encode(encoding))
-    assert_table(read_vector_file(Path(name)))
+    assert_table(read_vectors(Path(name)))
 
 
 def test_scp_entries_may_be_files_commands_and_places_in_gzipped_arks():
@@ -234,7 +234,7 @@ def test_a_bad_vector_is_refused_with_its_file_and_key(name, message):
     Path("x.ark").write_bytes(b"a " + floats(1, 2) + b"b " + BAD_OBJECTS[message])
     Path("x.scp").write_text("a x.ark:2\nb x.ark:22\n")
     with pytest.raises(SpldaError, match=f"^{name}.*{message}"):
-        read_vector_file(Path(name))
+        read_vectors(Path(name))
 
 
 @pytest.mark.parametrize(
@@ -318,7 +318,7 @@ def test_damage_gives_a_valid_table_or_our_own_error(damage, damaged, read, data
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(NO_COMMANDS_VARIABLE, "1")  # Damage could turn a line into a command.
         try:
-            table = read_vector_file(Path(read))
+            table = read_vectors(Path(read))
         except SpldaError:
             return
     assert len(set(table.keys)) == len(table.vectors) > 0

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh, sqrtm
 
 from splda.formats.kaldi.objects import read_plda
-from splda.formats.kaldi.tables import read_vector_file
+from splda.formats.kaldi.tables import read_vectors
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.rivals import by_covariance
 from splda.maths.model import Plda
@@ -44,7 +44,7 @@ def test_kaldis_adaptor_gives_kaldis_model(kaldi_reference):
     out = kaldi_reference / "out"
     model, want = (Plda(*read_plda(out / name)) for name in ("plda", "plda.adapted"))
     settings = Settings(method="kaldi", within_covar_scale=0.75, between_covar_scale=0.25)
-    got = by_covariance(Problem(model, read_vector_file(out / "adapt.ark").vectors, settings))
+    got = by_covariance(Problem(model, read_vectors(out / "adapt.ark").vectors, settings))
     assert_allclose(got.mean, want.mean, atol=1e-6)
     assert_allclose([got.between, got.within], [want.between, want.within], atol=1e-6)
 

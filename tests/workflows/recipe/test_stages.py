@@ -296,6 +296,16 @@ def test_trials_may_pair_utterances(with_list):
     np.testing.assert_allclose(found, expected[: len(found)], rtol=1e-6)
 
 
+def test_nists_lists_of_audio_files_find_their_vectors(small_run):
+    enrolment = [(m, f"{key}.sph") for m, *keys in rows(DATA / "enroll/spk2utt") for key in keys]
+    write_rows(DATA / "enroll/spk2utt", [("modelid", "segmentid"), *enrolment])
+    trials = [(model, f"{test}.sph", "a", label) for model, test, label in rows(DATA / "trials")]
+    write_rows(DATA / "trials", [("modelid", "segmentid", "side", "targettype"), *trials])
+    stages(DATA, EXP, first=4, last=5)
+    expected = [[m, f"{test}.sph", score] for m, test, score in rows(small_run / "scores/adapted")]
+    assert rows(EXP / "scores/adapted") == expected
+
+
 def test_an_enrolment_utterance_with_no_vector_is_a_warning(caplog):
     (model, *keys), *others = rows("data/enroll/spk2utt")
     write_rows(
