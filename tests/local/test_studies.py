@@ -6,12 +6,12 @@ import sys
 import numpy as np
 import pytest
 
-from tests.harness import ROOT, error_rates, rows, scores, shell
+from tests.harness import ROOT, call_main, error_rates, rand_index, rows, scores, shell
 
 
 def tables(script, *args):
     """The text that a script prints, and its rows by their first cell."""
-    done = shell(sys.executable, ROOT / "local" / script, *args)
+    done = shell(sys.executable, ROOT / "local/studies" / script, *args)
     assert done.returncode == 0, done.stderr
     text = done.stdout.decode()
     cells = [line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("|")]
@@ -33,7 +33,9 @@ def test_the_comparison_agrees_with_the_recipe_and_brackets_each_eer(small_task,
         eer, low, high, _ = numbers(table[row][0])
         assert eer == pytest.approx(recipe_eer(small_task, small_run, system), abs=0.006)
         assert low - 0.05 <= eer <= high + 0.05
-    assert {"cosine", "CORAL", "CORAL+", "true labels: trained on both"} <= set(table)
+    assert {"cosine", "shrinkage alone", "CORAL", "CORAL+", "true labels: trained on both"} <= set(
+        table
+    )
 
 
 def test_the_comparison_needs_no_reference(task_copy):
@@ -46,20 +48,42 @@ def test_the_comparison_needs_no_reference(task_copy):
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("studies") / "demo"
-    tables("make_demo_data.py", "--dim=20", "--speakers=40", "--strength=5", folder)
+    call_main("local.make_demo_data", "--dim=20", "--speakers=40", "--strength=5", folder)
     return folder
 
 
 def test_the_ablation_measures_from_the_default(demo):
-    _, table = tables("ablation.py", "--splits=1", demo)
-    assert numbers(table["nothing"][-3]) == [0, 0]
-    assert numbers(table["choosing η"][-3])[0] != 0
+    options = "--shapes=given,pairs", "--only=shrinkage", "--set", "shrinkage=0.15"
+    _, table = tables("ablation.py", *options, demo)
+    assert numbers(" ".join(table["choosing the shrinkage"][1:3])) == [0, 0, 0, 0]
+    assert numbers(table["shrinkage"][2])[0] != 0
+    assert "choosing η" not in table
 
 
-def test_single_vectors_fall_back_and_new_splits_gain(demo):
-    _, table = tables("hard_cases.py", "--seeds=2", demo)
-    assert table["one vector each"][0].endswith("2 F")
-    assert numbers(table["new splits"][0])[0] < 0
+def test_the_table_of_shapes_agrees_with_the_recipe(small_task, small_run):
+    _, table = tables("shapes.py", "--shapes=given,singles", "--per-task", small_task)
+    given = dict(zip(table["shape"], map(float, table["given, data"]), strict=True))
+    truth, found = dict(rows(small_task / "reference/utt2spk")), rows(small_run / "adapt/utt2spk")
+    labels = [truth[key] for key, _ in found], [speaker for _, speaker in found]
+    before, after = (recipe_eer(small_task, small_run, name) for name in ("unadapted", "adapted"))
+    assert given["speakers found / true"] == pytest.approx(len(set(labels[1])) / 20)
+    assert given["Rand index"] == pytest.approx(rand_index(*labels), abs=0.001)
+    assert given["EER / unadapted"] == pytest.approx(after / before, abs=0.001)
+    assert table["singles"][3] == "1.000"
+
+
+def test_a_study_runs_on_the_example_and_takes_settings():
+    _, table = tables("shapes.py", "--shapes=duo", "--set", "num_speakers=1")
+    assert (table["duo"][0], table["duo"][2]) == ("0.50", "0.000")
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [("--shapes=crow", "no shape 'crow'"), ("--set=eta", "NAME=VALUE"), ("--set=ata=1", "'eta'")],
+)
+def test_a_bad_option_is_named(option, cause):
+    done = shell(sys.executable, ROOT / "local/studies/shapes.py", option)
+    assert done.returncode != 0 and cause in done.stderr
 
 
 def test_the_open_questions_find_the_planted_truth_and_are_drawn(tmp_path):

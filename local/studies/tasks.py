@@ -1,12 +1,15 @@
 """Adaptation tasks held in memory, for studies that run many settings on each."""
 
+import argparse
 import logging
-import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +17,9 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from splda.base.errors import SpldaError
+from splda.cli.options import positive_int, step_parser
+from splda.formats.kaldi.tables import VectorTable
+from splda.jobs.cores import available_cores
 from splda.maths.adaptation.problem import Problem, SourceSummary
 from splda.maths.adaptation.state import State
 from splda.maths.metrics import ErrorCurve
@@ -25,10 +31,11 @@ from splda.settings import Settings
 from splda.workflows import adaptation
 from splda.workflows.configuration import load_settings
 from splda.workflows.labels import training_set
+from splda.workflows.provenance import provenance_of
 from splda.workflows.recipe.data import DataDir, Evaluation, find, read_reference
 from splda.workflows.training import train_model
 
-CONF = Path(__file__).absolute().parent.parent / "conf"
+ROOT = Path(__file__).absolute().parents[2]
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -126,13 +133,31 @@ class Task:
     def preprocessing(self) -> Preprocessing:
         return _preprocessing(self.vectors)
 
-    def problem(self, config: str = "adapt", **settings: Any) -> Problem:
-        chosen = load_settings(CONF / f"{config}.yaml", settings)
-        prepared = self.preprocessing.apply(self.vectors)
-        return Problem(self.source.model, prepared, chosen, self.source.summary)
+    @property
+    def prepared(self) -> np.ndarray:
+        return self.preprocessing.apply(self.vectors)
 
-    def adapt(self, config: str = "adapt", **settings: Any) -> State:
-        return adaptation.adapt(self.problem(config, **settings))
+    def problem(
+        self,
+        config: str = "adapt",
+        known: np.ndarray | None = None,
+        with_source: bool = True,
+        **settings: Any,
+    ) -> Problem:
+        return adaptation.problem_of(
+            self.source.model,
+            VectorTable(list(map(str, range(len(self.vectors)))), self.prepared, self.name),
+            load_settings(ROOT / "conf" / f"{config}.yaml", settings),
+            self.source.summary if with_source else None,
+            known,
+            provenance_of(None, None),
+        )
+
+    def adapt(
+        self, config: str = "adapt", start: np.ndarray | None = None, **options: Any
+    ) -> State:
+        """`options` are those of `problem`. Labels that are `known` are also the start."""
+        return adaptation.adapt(self.problem(config, **options), options.get("known", start))
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """The enrolment and test vectors, preprocessed."""
@@ -150,11 +175,34 @@ def _preprocessing(vectors: np.ndarray) -> Preprocessing:
     return Preprocessing(vectors.mean(axis=0, dtype=np.float64), np.eye(vectors.shape[1]))
 
 
-def in_parallel(work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+def study_parser(doc: str | None, seeds: int | None = None) -> argparse.ArgumentParser:
+    parser = step_parser(doc)
+    add = parser.add_argument
+    add("folders", type=Path, nargs="*", metavar="<task-dir>", help="(default: the example task)")
+    add("--cores", type=positive_int, default=available_cores(), help="runs at once (default: all)")
+    if seeds:
+        add("--seeds", type=positive_int, default=seeds, help=f"(default: {seeds})")
+    return parser
+
+
+def read_tasks(folders: list[Path]) -> list[Task]:
+    if folders:
+        return [Task.read(folder) for folder in folders]
+    with TemporaryDirectory() as scratch:
+        return [Task.read(lay_out_example(Path(scratch) / "ivec-commands"))]
+
+
+def lay_out_example(folder: Path) -> Path:
+    if subprocess.call([sys.executable, ROOT / "local/example/prepare_data.py", folder]):
+        raise SpldaError(f"cannot lay out the example task in {folder}")
+    return folder
+
+
+def in_parallel(work: Callable[[_In], _Out], items: Iterable[_In], cores: int) -> list[_Out]:
     """One run on each core, with nothing said: small runs gain little from BLAS's threads."""
     logging.disable(logging.WARNING)
     try:
-        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        with threadpool_limits(1), ThreadPoolExecutor(cores) as pool:
             return list(pool.map(work, items))
     finally:
         logging.disable(logging.NOTSET)

@@ -4,38 +4,31 @@
 Each folder is a task as run.sh takes it, with labelled trials. Prints Markdown tables.
 
 Example:
-  local/calibration_study.py data/xvec-phone data/ivec-room
+  local/studies/calibration_study.py data/xvec-phone data/ivec-room
 """
 
-import logging
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from tables import print_header, print_row
-from tasks import Task, TrialSet
+from tasks import Task, TrialSet, in_parallel, read_tasks, study_parser
 
 from splda.base.errors import about
 from splda.cli import run
-from splda.cli.options import step_parser
 from splda.maths.calibration import Calibration
 from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
 from splda.maths.score_norm import ScoreNorm, sample_cohort
 from splda.maths.scoring import Scorer
 from splda.maths.self_calibration import calibrate_on_found_speakers
 from splda.settings import Settings
-from splda.workflows.adaptation import adapt
 
 _P_TARGET = Settings().priors[0]
 _FOLDS = 5
 
 
 def main(argv: list[str]) -> None:
-    parser = step_parser(__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", metavar="<task-dir>")
-    args = parser.parse_args(argv)
-    logging.disable(logging.INFO)
-    results = [_study(Task.read(folder)) for folder in args.folders]
+    args = study_parser(__doc__).parse_args(argv)
+    results = in_parallel(_study, read_tasks(args.folders), args.cores)
 
     print("EER in percent / minDCF:")
     print_header("task", "adapted", "with AS-norm")
@@ -53,7 +46,7 @@ def main(argv: list[str]) -> None:
 def _study(task: Task) -> tuple[list[str], list[str], list[str]]:
     """The task's row in each of the three tables."""
     problem, trials = task.problem(), task.trials
-    state = adapt(problem)
+    state = task.adapt()
     plain, (enroll, test) = task.scores(state.model()), task.sides()
     cohort, top = sample_cohort(problem.vectors), problem.settings.cohort_top
     norm = ScoreNorm.of(Scorer(state.model()), enroll, trials.counts, test, cohort, top)

@@ -5,7 +5,7 @@ The peer is Kaldi's program where that is on PATH, and otherwise a named baselin
 dimensions, 20 to a speaker. Run it on an idle machine. A million vectors need 2 GB of disk.
 
 Example:
-  local/benchmark.py exp/benchmark --sizes 10000 100000 1000000
+  local/studies/benchmark.py exp/benchmark --sizes 10000 100000 1000000
 """
 
 # No NumPy here: on Linux a child's peak memory starts from its parent's.
@@ -112,7 +112,12 @@ def _compare_sizes(sizes: list[int], strength: float) -> None:
     for size in sizes:
         data = f"data{size}"
         shape = ["--dim=200", "--count=20", f"--speakers={math.ceil(size / 20)}"]
-        make = [sys.executable, str(HERE / "make_demo_data.py"), "--source-speakers=1000", *shape]
+        make = [
+            sys.executable,
+            str(HERE.parent / "make_demo_data.py"),
+            "--source-speakers=1000",
+            *shape,
+        ]
         _measure([[*make, f"--strength={strength}", data]])
 
         cost, found = _adapt(data, "")

@@ -5,43 +5,39 @@ The intervals hold 95% of bootstrap samples of the evaluation speakers. The rows
 need reference/utt2spk.
 
 Example:
-  local/compare_methods.py data/mine
+  local/studies/compare_methods.py data/mine
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tables import print_header, print_row
-from tasks import Speakers, Task, in_parallel
+from tasks import Speakers, Task, in_parallel, read_tasks, study_parser
 
 from splda.cli import run
-from splda.cli.options import positive_int, step_parser
-from splda.maths.adaptation.rivals import by_covariance
-from splda.maths.linalg import pair_dots
+from splda.cli.options import positive_int
+from splda.maths.linalg import pair_dots, shrink
 from splda.maths.metrics import ErrorCurve
+from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
 from splda.settings import Settings
-from splda.workflows import adaptation
 from splda.workflows.training import train_model
 
 Method = Callable[[Task], np.ndarray]
 
 
 def main(argv: list[str]) -> None:
-    parser = step_parser(__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", metavar="<task-dir>")
+    parser = study_parser(__doc__)
     parser.add_argument("--bootstrap", type=positive_int, default=300, help="(default: 300)")
     args = parser.parse_args(argv)
-    tasks = [Task.read(folder) for folder in args.folders]
+    tasks = read_tasks(args.folders)
 
     print_header("method", *(task.name for task in tasks))
     have_truth = all(task.truth is not None for task in tasks)
     for name, method in (WITHOUT_LABELS | (WITH_LABELS if have_truth else {})).items():
-        print_row(name, *in_parallel(partial(_cell, method, args.bootstrap), tasks))
+        print_row(name, *in_parallel(partial(_cell, method, args.bootstrap), tasks, args.cores))
 
 
 def _cosine(task: Task) -> np.ndarray:
@@ -49,44 +45,44 @@ def _cosine(task: Task) -> np.ndarray:
     return pair_dots(enroll, rows, test, columns)
 
 
-def _by_covariance(**settings: Any) -> Method:
-    return lambda task: task.scores(by_covariance(task.problem(**settings)))
+def _shrunk(task: Task) -> np.ndarray:
+    """The source chooses the shrinkage, and the new domain gives only its mean."""
+    model, share = task.source.model, task.source.summary.shrinkage
+    return task.scores(
+        Plda.from_covariances(model.mean, model.between, shrink(model.within, share))
+    )
 
 
 def _adapted(config: str = "adapt", **settings: Any) -> Method:
     return lambda task: task.scores(task.adapt(config, **settings).model())
 
 
-def _from_model_alone(task: Task) -> np.ndarray:
-    return task.scores(adaptation.adapt(replace(task.problem(), source=None)).model())
-
-
 def _trained(task: Task, pooled: bool) -> np.ndarray:
-    speakers = Speakers(task.problem().vectors, task.speakers.labels)
+    speakers = Speakers(task.prepared, task.speakers.labels)
     if pooled:
         speakers = speakers.joined(Speakers(task.source.prepared, task.source.speakers.labels))
     return task.scores(train_model(Statistics.of_labels(*speakers), Settings(), task.name))
 
 
 def _adapted_with_labels(task: Task) -> np.ndarray:
-    problem = replace(task.problem(), known=task.speakers.labels)
-    return task.scores(adaptation.adapt(problem, task.speakers.labels).model())
+    return task.scores(task.adapt(known=task.speakers.labels).model())
 
 
 WITHOUT_LABELS: dict[str, Method] = {
     "cosine": _cosine,
     "unadapted, re-centred": lambda task: task.scores(task.source.model),
-    "Kaldi's adaptor, 0.75/0.25": _by_covariance(
+    "shrinkage alone": _shrunk,
+    "Kaldi's adaptor, 0.75/0.25": _adapted(
         method="kaldi", within_covar_scale=0.75, between_covar_scale=0.25
     ),
-    "Kaldi's adaptor, 0.3/0.7": _by_covariance(method="kaldi"),
-    "CORAL": _by_covariance(method="coral"),
-    "CORAL+": _by_covariance(method="coral+"),
+    "Kaldi's adaptor, 0.3/0.7": _adapted(method="kaldi"),
+    "CORAL": _adapted(method="coral"),
+    "CORAL+": _adapted(method="coral+"),
     "AHC at 0, retrained, interpolated": _adapted("printed", method="ahc", recenter=True),
     "`printed.yaml`": _adapted("printed"),
     "`point.yaml`": _adapted("point"),
     "`bayes.yaml`": _adapted("bayes"),
-    "default, from the model alone": _from_model_alone,
+    "default, from the model alone": _adapted(with_source=False),
     "**default**": _adapted(),
 }
 WITH_LABELS: dict[str, Method] = {

@@ -1,17 +1,16 @@
 #!/usr/bin/env python3
 """Answer the questions that the paper leaves open (its sections 3.6, 3.7 and 4.5).
 
-Runs on synthetic data with a known truth, and on new splits of any tasks given, which need
+Runs on synthetic data with a known truth, and on new splits of the tasks, which need
 reference/utt2spk. Prints a table for each question, as means over seeds with standard errors, and
 draws them all in one picture.
 
 Example:
-  local/open_questions.py --seeds=3 --plot=questions.png data/mine
+  local/studies/open_questions.py --seeds=3 --plot=questions.png data/mine
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,17 +18,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from resampling import make_trials, new_split, subset
 from tables import print_header, print_row
-from tasks import Source, Speakers, Task, in_parallel, mean_and_error
+from tasks import Source, Speakers, Task, in_parallel, mean_and_error, read_tasks, study_parser
 
 from splda.cli import run
-from splda.cli.options import positive_int, step_parser
 from splda.formats.streams import open_output
 from splda.maths.adaptation.state import State
 from splda.maths.metrics import adjusted_rand_index
 from splda.maths.statistics import renumber
 from splda.maths.synthetic import random_model, sample_speakers, shifted_model
 from splda.maths.vb.bayes import BayesianEstimate
-from splda.workflows import adaptation
 
 SYNTHETIC, PLANTED_RANK = "synthetic", 20
 MODELS = ("point", "bayes")
@@ -45,20 +42,18 @@ class Question(NamedTuple):
 
 
 def main(argv: list[str]) -> None:
-    parser = step_parser(__doc__)
-    parser.add_argument("folders", type=Path, nargs="*", metavar="<task-dir>")
-    parser.add_argument("--seeds", type=positive_int, default=3, help="(default: 3)")
+    parser = study_parser(__doc__, seeds=2)
     parser.add_argument("--plot", type=Path, metavar="PNG", help="where to draw the answers")
     args = parser.parse_args(argv)
     rngs = [np.random.default_rng(seed) for seed in range(args.seeds)]
     groups = [[synthetic_task(rng) for rng in rngs]]
-    groups += [[new_split(task, rng) for rng in rngs] for task in map(Task.read, args.folders)]
+    groups += [[new_split(task, rng) for rng in rngs] for task in read_tasks(args.folders)]
 
-    figure = Figure(figsize=(12, 14), layout="constrained")
+    figure = Figure(figsize=(12, 13), layout="constrained")
     panels = figure.subplots(len(QUESTIONS) // 2, 2).ravel()
     for question, axes in zip(QUESTIONS, panels, strict=True):
         cases = [case for group in groups for case in enumerate(group)]
-        flat = in_parallel(partial(_ask, question), cases)
+        flat = in_parallel(partial(_ask, question), cases, args.cores)
         answers = [flat[start : start + args.seeds] for start in range(0, len(flat), args.seeds)]
         print(f"\n{question.title} {question.measure}:")
         print_header("", *(group[0].name for group in groups))
@@ -102,28 +97,43 @@ def _agreement(task: Task, state: State) -> float:
     return adjusted_rand_index(task.speakers.labels, state.labels)
 
 
+@cache
+def _adapted(task: Task, model: str) -> State:
+    """Several questions ask about this run."""
+    return task.adapt(model, fallback=False)
+
+
+def _belief(state: State) -> BayesianEstimate:
+    assert isinstance(state.belief, BayesianEstimate)
+    return state.belief
+
+
+@cache
+def _told(task: Task) -> BayesianEstimate:
+    return _belief(task.adapt("bayes", known=task.speakers.labels))
+
+
 def keeps_true_labels(task: Task, _rng: np.random.Generator) -> Answers:
     def kept(model: str, held_out: bool) -> float:
-        problem = task.problem(model, leave_one_out=held_out)
-        return _agreement(task, adaptation.adapt(problem, task.speakers.labels))
+        return _agreement(task, task.adapt(model, task.speakers.labels, leave_one_out=held_out))
 
     updates = {"as printed": False, "one left out": True}
     return {f"{model}, {name}": kept(model, updates[name]) for name in updates for model in MODELS}
 
 
 def finds_labels(task: Task, _rng: np.random.Generator) -> Answers:
-    return {model: _agreement(task, task.adapt(model)) for model in MODELS}
+    return {model: _agreement(task, _adapted(task, model)) for model in MODELS}
 
 
 def finds_count(task: Task, _rng: np.random.Generator) -> Answers:
     true = task.speakers.labels.max() + 1
-    return {model: task.adapt(model).history[-1].speakers / true for model in MODELS}
+    return {model: _adapted(task, model).history[-1].speakers / true for model in MODELS}
 
 
 def gains_when_scarce(task: Task, rng: np.random.Generator) -> Answers:
     def gain(speakers: int | None) -> float:
-        case = subset(speakers, None)(task, rng)
-        point, bayes = (case.eer(case.adapt(model, fallback=False).model()) for model in MODELS)
+        case = subset(speakers, None)(task, rng) if speakers else task
+        point, bayes = (case.eer(_adapted(case, model).model()) for model in MODELS)
         return 100 * (bayes / point - 1)
 
     return {f"{speakers or 'all'} speakers": gain(speakers) for speakers in (10, 30, None)}
@@ -134,28 +144,24 @@ def variance_of_v(task: Task, rng: np.random.Generator) -> Answers:
         labels = task.speakers.labels.copy()
         moved = rng.random(len(labels)) < wrong
         labels[moved] = rng.permutation(labels[moved])
-        labels = renumber(labels)
-        belief = adaptation.adapt(replace(task.problem("bayes"), known=labels), labels).belief
-        assert isinstance(belief, BayesianEstimate)
-        return float(np.trace(belief.rows.summed_covariance(np.ones(len(belief.within)))[:-1, :-1]))
+        return _belief(task.adapt("bayes", known=renumber(labels))).rows.element_variances.sum()
 
-    right = variance(0)
-    return {f"{wrong:.0%} shuffled": variance(wrong) / right for wrong in (0.1, 0.3, 1)}
+    right = _told(task).rows.element_variances.sum()
+    return {f"{wrong:.0%} shuffled": variance(wrong) / right for wrong in (0.3, 1)}
 
 
 def finds_rank(task: Task, _rng: np.random.Generator) -> Answers:
-    def rank(labels: np.ndarray | None) -> int:
-        return adaptation.adapt(replace(task.problem("bayes"), known=labels), labels).model().rank
+    found = _belief(_adapted(task, "bayes"))
+    return {"labels found": found.num_active, "true labels": _told(task).num_active}
 
-    return {"labels found": rank(None), "true labels": rank(task.speakers.labels)}
+
+@cache
+def _sampled_eer(task: Task, samples: int, strategy: str) -> float:
+    return task.eer(task.adapt("point", iterations=8, samples=samples, sampling=strategy).model())
 
 
 def best_sampling(task: Task, _rng: np.random.Generator, counts: tuple[int, ...]) -> Answers:
-    def eer(samples: int, strategy: str) -> float:
-        return task.eer(
-            task.adapt("point", iterations=8, samples=samples, sampling=strategy).model()
-        )
-
+    eer = partial(_sampled_eer, task)
     plain = eer(0, "best")
     strategies = ("best", "accumulators", "models")
     # With one sample the three strategies are the same.
@@ -176,7 +182,7 @@ QUESTIONS = [
     Question(
         "Is V less certain under wrong labels?", "variance / that under true", ".2f", variance_of_v
     ),
-    Question(f"Does E[α] find the rank ({SYNTHETIC}: {PLANTED_RANK})?", "rank", ".0f", finds_rank),
+    Question(f"Is the rank found ({SYNTHETIC}: {PLANTED_RANK})?", "rank", ".0f", finds_rank),
     Question(
         "Which sampling, at small K?", _SAMPLED, "+.1f", partial(best_sampling, counts=(1, 3))
     ),
