@@ -77,7 +77,7 @@ def without_remarks(lines: Lines) -> Lines:
 
 
 def words_of(line: str) -> list[str]:
-    return _WORD.findall(line)
+    return line.split() if line.isprintable() else _WORD.findall(line)
 
 
 def _reader(lines: list[str], separator: str, quote: str) -> Any:

@@ -10,6 +10,9 @@ from splda.maths.model import Plda
 # Scoring all pairs by one matrix product is quicker than picking trials out, up to this many
 # pairs for each trial.
 _PAIRS_PER_TRIAL = 15
+# From this many trials for each model, a product for each model repays the sorting.
+_TRIALS_PER_MODEL = 30
+_LONGEST_RUN = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,19 @@ class Pairs:
         """The score of model `enroll[k]` against test `test[k]`, for every k."""
         if len(self.models) * len(self.tests) <= _PAIRS_PER_TRIAL * len(enroll):
             dots = (self.models @ self.tests.T)[enroll, test]
+        elif len(enroll) >= _TRIALS_PER_MODEL * len(self.models):
+            dots = self._dots_by_model(enroll, test)
         else:
             dots = pair_dots(self.models, enroll, self.tests, test)
         return dots + self.model_offsets[enroll] + self.test_offsets[self.group[enroll], test]
+
+    def _dots_by_model(self, enroll: np.ndarray, test: np.ndarray) -> np.ndarray:
+        # NumPy sorts integers of up to 16 bits in linear time.
+        order = np.argsort(enroll.astype(np.min_scalar_type(len(self.models))), kind="stable")
+        test, dots = test[order], np.empty(len(test), np.result_type(self.models, self.tests))
+        ends = np.cumsum(np.bincount(enroll)).tolist()
+        for model, first, end in zip(self.models, [0, *ends], ends, strict=False):
+            for start in range(first, end, _LONGEST_RUN):
+                run = slice(start, min(start + _LONGEST_RUN, end))
+                dots[order[run]] = self.tests.take(test[run], axis=0) @ model
+        return dots

@@ -148,11 +148,12 @@ def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The sum of each label's vectors, in float64, (M, d)."""
     sums = np.zeros((int(labels.max()) + 1, vectors.shape[1]))
     order = np.argsort(labels, kind="stable")
-    for rows in blocks(len(vectors), vectors.shape[1], elements=1 << 15):
-        present, position = np.unique(labels[order[rows]], return_inverse=True)
+    present, position = np.unique(labels[order], return_inverse=True)
+    for rows in blocks(*vectors.shape, elements=1 << 15):
+        first, end = position[rows.start], position[rows.stop - 1] + 1
         # A small product with a matrix of ones and zeros is far quicker than `np.add.reduceat`.
-        membership = position == np.arange(len(present))[:, None]
-        sums[present] += membership.astype(np.float64) @ vectors[order[rows]].astype(np.float64)
+        membership = (position[rows] == np.arange(first, end)[:, None]).astype(np.float64)
+        sums[present[first:end]] += membership @ vectors[order[rows]].astype(np.float64)
     return sums
 
 

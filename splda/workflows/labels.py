@@ -1,19 +1,19 @@
 """Between the names in users' lists and the numbers that the maths works with."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, compress, count
 from typing import Any
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.keys import first_few
+from splda.formats.kaldi.keys import first_few, places_of
 from splda.formats.kaldi.lists import read_utt2spk, spk2utt_to_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename
+from splda.maths.statistics import renumber
 
 logger = logging.getLogger(__name__)
 
@@ -47,8 +47,8 @@ def read_known(table: VectorTable, utt2spk: Filename | None) -> Labels:
 
 def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
     labels = _labels_within(table, read_utt2spk(utt2spk), str(utt2spk))
-    if missing := _unlabelled(table, labels):
-        raise SpldaError(f"{utt2spk}: no speaker for {missing}")
+    if (missing := labels.index < 0).any():
+        raise SpldaError(f"{utt2spk}: no speaker for {_vectors(table, missing)}")
     return labels.index
 
 
@@ -66,42 +66,44 @@ def training_set(
 
     As in Kaldi, what only one side has is left out, and an utterance counts as often as listed.
     """
-    utt2spk = {key: speaker for speaker, keys in spk2utt.items() for key in keys}
-    listed = sum(map(len, spk2utt.values()))
-    if listed == len(spk2utt):
+    if sum(map(len, spk2utt.values())) == len(spk2utt):
         spk2utt_to_utt2spk(spk2utt, name)  # Tells a utt2spk for what it is.
-    labels = Labels.of(table.keys, utt2spk)
-    used = np.flatnonzero(labels.index >= 0)
-    if not len(used):
+    rows, speakers = listed_rows(table, spk2utt, name)
+    times = np.bincount(rows, minlength=len(table))
+    if not times.all():
+        logger.warning("%s: leaving out %s, with no speaker", name, _vectors(table, times == 0))
+    if times.max() > 1:
+        twice = list(compress(table.keys, times > 1))
+        logger.warning("%s: counting utterances as often as listed: %s", name, first_few(twice))
+    order = np.argsort(rows, kind="stable")  # So that the order of the list does not matter.
+    vectors = table.vectors if (times == 1).all() else table.vectors[rows[order]]
+    return vectors, renumber(speakers[order])
+
+
+def listed_rows(
+    table: VectorTable, spk2utt: Mapping[str, Sequence[str]], name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The row of each listed utterance that has a vector, and its speaker's place in the list."""
+    listed = list(chain(*spk2utt.values()))
+    speakers = np.repeat(np.arange(len(spk2utt)), list(map(len, spk2utt.values())))
+    if listed == table.keys:  # As Kaldi sorts its folders.
+        return np.arange(len(table)), speakers
+    rows = np.array(places_of(listed, table.keys))
+    if (absent := rows < 0).all():
         raise SpldaError(
-            f"{name}: none of its utterances ({first_few(list(utt2spk))}) is in {table.name} "
+            f"{name}: none of its utterances ({first_few(listed)}) is in {table.name} "
             f"({first_few(table.keys)})"
         )
-    if len(used) < len(utt2spk):
-        warn_of_absent(table, utt2spk, name)
-    if len(used) < len(table):
-        logger.warning("%s: leaving out %s, with no speaker", name, _unlabelled(table, labels))
-    if listed > len(utt2spk):
-        present = set(table.keys)
-        pairs = [(key, own) for own, keys in spk2utt.items() for key in keys if key in present]
-        keys, speakers = zip(*pairs, strict=True)
-        twice = [key for key, times in Counter(keys).items() if times > 1]
-        logger.warning("%s: counting utterances as often as listed: %s", name, first_few(twice))
-        return table.vectors[table.rows(keys, name)], number_speakers(speakers)[0]
-    return table.vectors if len(used) == len(table) else table.vectors[used], labels.index[used]
-
-
-def warn_of_absent(table: VectorTable, utterances: Iterable[str], name: str) -> None:
-    present = set(table.keys)
-    if absent := [key for key in utterances if key not in present]:
+    if keys := list(compress(listed, absent)):
         logger.warning(
-            "%s: leaving out %d utterances with no vector: %s", name, len(absent), first_few(absent)
+            "%s: leaving out %d utterances with no vector: %s", name, len(keys), first_few(keys)
         )
+    return rows[~absent], speakers[~absent]
 
 
-def _unlabelled(table: VectorTable, labels: Labels) -> str:
-    keys = [table.keys[row] for row in np.flatnonzero(labels.index < 0)]
-    return f"{len(keys)} vectors of {table.name} ({first_few(keys)})" if keys else ""
+def _vectors(table: VectorTable, chosen: np.ndarray) -> str:
+    keys = list(compress(table.keys, chosen))
+    return f"{len(keys)} vectors of {table.name} ({first_few(keys)})"
 
 
 def speaker_names(speakers: int, given: Sequence[str] = ()) -> list[str]:

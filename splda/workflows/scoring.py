@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +16,7 @@ from splda.maths.score_norm import ScoreNorm, sample_cohort
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import sum_by_label
 from splda.settings import Settings
-from splda.workflows.labels import warn_of_absent
+from splda.workflows.labels import listed_rows
 
 if TYPE_CHECKING:
     from splda.workflows.parallel import Jobs
@@ -63,7 +62,7 @@ def score(
 
     There is one for each trial or, with no trials, for each pair of vectors, (E, T).
     """
-    scorer = scorer_for(model, settings)
+    scorer = Scorer(model, settings.normalize_length, settings.simple_length_normalization)
     if trials is None:
         rows = np.arange(len(enroll))[:, None], np.arange(len(test))
     else:
@@ -78,10 +77,8 @@ def score(
     if cohort is None:
         return scores, scores
 
-    work, sample = (
-        work if trials is None else work.share(slice(None)),
-        sample_cohort(cohort.vectors),
-    )
+    work = work if trials is None else work.share(slice(None))
+    sample = sample_cohort(cohort.vectors)
     if len(sample) < len(cohort):
         logger.info("the cohort is a sample of %d of the %d vectors", len(sample), len(cohort))
     with about(cohort.name):
@@ -91,10 +88,6 @@ def score(
     return scores, norm.apply(scores, work.enroll_index, work.test_index)
 
 
-def scorer_for(model: Plda, settings: Settings) -> Scorer:
-    return Scorer(model, settings.normalize_length, settings.simple_length_normalization)
-
-
 def enrolment_means(
     table: VectorTable, spk2utt: Mapping[str, Sequence[str]], name: str
 ) -> tuple[VectorTable, np.ndarray]:
@@ -102,17 +95,11 @@ def enrolment_means(
 
     An utterance with no vector is left out, and so is a model that has no other.
     """
-    warn_of_absent(table, chain(*spk2utt.values()), name)
-    present = set(table.keys)
-    kept = ((model, [key for key in keys if key in present]) for model, keys in spk2utt.items())
-    models = {model: keys for model, keys in kept if keys}
-    if not models:
-        raise SpldaError(f"{name}: none of its utterances is in {table.name}")
-    counts = np.array(list(map(len, models.values())))
-    rows = table.rows(chain(*models.values()), name)
-    sums = sum_by_label(table.vectors[rows], np.repeat(np.arange(len(counts)), counts))
-    means = (sums / counts[:, None]).astype(table.vectors.dtype)
-    return VectorTable(list(models), means, name), counts
+    rows, listed = listed_rows(table, spk2utt, name)
+    kept, models, counts = np.unique(listed, return_inverse=True, return_counts=True)
+    means = sum_by_label(table.vectors[rows], models) / counts[:, None]
+    names = list(spk2utt)
+    return VectorTable([names[at] for at in kept], means.astype(table.vectors.dtype), name), counts
 
 
 def scorable(

@@ -45,6 +45,13 @@ def test_every_way_of_scoring_gives_kaldis_formula(normalize, simple, dtype, tol
         assert_allclose(pairs.trials(enroll, test), want[enroll, test], atol=tolerance)
 
 
+def test_a_sparse_list_with_many_trials_for_some_models_gives_the_matrixs_scores():
+    rng = np.random.default_rng(0)
+    pairs = Scorer(MODEL).pair(ENROLL, rng.normal(size=(7000, 6)), COUNTS)
+    enroll, test = rng.choice([1, 1, 1, 2, 5], 3000), rng.integers(7000, size=3000)
+    assert_allclose(pairs.trials(enroll, test), pairs.matrix()[enroll, test])
+
+
 def test_without_normalisation_the_score_is_the_exact_likelihood_ratio():
     enroll, test = VECTORS[:3], VECTORS[3:4]
     joint, *apart = (paper.log_marginal(MODEL, part) for part in (VECTORS[:4], enroll, test))

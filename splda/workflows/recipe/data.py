@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, spelt_as
+from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, places_of, spelt_as
 from splda.formats.kaldi.lists import read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials, read_trials
@@ -97,17 +97,17 @@ class Evaluation:
         """A trial's first key is a model of the list or, failing that, an utterance."""
         trials, (spk2utt, name) = read_trials(path), enroll.speakers()
         spk2utt = dict(zip(spelt_as([*spk2utt], trials.enroll_keys), spk2utt.values(), strict=True))
-        used = list(set(chain(*(spk2utt.get(key, [key]) for key in trials.enroll_keys))))
+        used = list(chain(*(spk2utt.get(key, [key]) for key in trials.enroll_keys)))
         if enroll.path == test.path:
             utterances = tests = test.vectors(UsedKeys(used + trials.test_keys))
         else:
             utterances = enroll.vectors(UsedKeys(used))
             tests = test.vectors(UsedKeys(trials.test_keys))
         check_dimension(tests, utterances.vectors.shape[1], utterances.name)
-        # A list's utterances are spelt alike, whether or not a trial uses them.
-        utterances = utterances.spelt_as(list({*used, *chain(*spk2utt.values())}))
-        tests, alone = tests.spelt_as(trials.test_keys), set(utterances.keys).difference(spk2utt)
-        spk2utt |= {key: [key] for key in trials.enroll_keys if key in alone}
+        unlisted = [key for key in trials.enroll_keys if key not in spk2utt]
+        places = zip(unlisted, places_of(unlisted, utterances.keys), strict=True)
+        spk2utt |= {key: [utterances.keys[row]] for key, row in places if row >= 0}
+        tests = tests.spelt_as(trials.test_keys)
         if not spk2utt:
             raise SpldaError(
                 f"{path}: its models are not utterances of {name}, which has neither spk2utt nor "
