@@ -108,10 +108,8 @@ def adapt(
         config: a YAML file of settings, which keywords override.
         nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
     """
-    chosen, table = (
-        _settings(config, settings, adaptation.ADAPTATION_SETTINGS),
-        _table(vectors, "vectors"),
-    )
+    chosen = _settings(config, settings, adaptation.ADAPTATION_SETTINGS)
+    table = _table(vectors, "vectors")
     _check_model(model)
     check_fit(table, model, "given")
     source = None

@@ -18,15 +18,8 @@ from splda.workflows.recipe.stage import recipe_parser
 @also_as_released("check-data")
 def main(argv: list[str]) -> None:
     paths = "source-dir", "adapt-dir", "enroll-dir", "test-dir", "trials"
-    lists = (
-        "source_spk2utt",
-        "enroll_spk2utt",
-        "utt2uniq",
-        "segments",
-        "known_labels",
-        "start_labels",
-        "reference",
-    )
+    lists = ["source_spk2utt", "enroll_spk2utt", "utt2uniq", "segments"]
+    lists += ["known_labels", "start_labels", "reference"]
     parser = recipe_parser(__doc__, *paths, **dict.fromkeys(lists, "as in run.sh"))
     add_flag(parser, "--from-model", help="<source-dir> is a model")
     args = parser.parse_args(argv)

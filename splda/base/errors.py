@@ -13,9 +13,9 @@ class SpldaError(Exception):
 
 
 @contextmanager
-def about(name: str) -> Iterator[None]:
+def about(name: str, kind: type[SpldaError] = SpldaError) -> Iterator[None]:
     """Put a file's name before the errors of code that does not know it."""
     try:
         yield
-    except SpldaError as error:
-        raise SpldaError(f"{name}: {error}") from None
+    except kind as error:
+        raise kind(f"{name}: {error}") from None

@@ -52,14 +52,8 @@ def find_steps() -> dict[str, Path]:
         raise SpldaError(f"there is no folder of steps at {folder}; correct ${STEPS_VARIABLE}")
     # A copy that is older than this installation lacks its newest steps.
     paths = (path for each in (recipe_root() / "steps", folder) for path in each.glob("[!_.]*.py"))
-    return dict(
-        sorted(
-            {
-                path.stem.replace("_", "-"): released.successor(path, recipe_root())
-                for path in paths
-            }.items()
-        )
-    )
+    steps = {path.stem.replace("_", "-"): released.successor(path, recipe_root()) for path in paths}
+    return dict(sorted(steps.items()))
 
 
 def load_step(path: Path) -> ModuleType:

@@ -149,7 +149,7 @@ def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
     sums = np.zeros((int(labels.max()) + 1, vectors.shape[1]))
     order = np.argsort(labels, kind="stable")
     present, position = np.unique(labels[order], return_inverse=True)
-    for rows in blocks(*vectors.shape, elements=1 << 15):
+    for rows in blocks(len(vectors), vectors.shape[1], elements=1 << 15):
         first, end = position[rows.start], position[rows.stop - 1] + 1
         # A small product with a matrix of ones and zeros is far quicker than `np.add.reduceat`.
         membership = (position[rows] == np.arange(first, end)[:, None]).astype(np.float64)

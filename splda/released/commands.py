@@ -27,15 +27,8 @@ def translate(step: str, argv: list[str]) -> None:
     jobs, given = {"nj": args.nj, "cmd": args.cmd}, {"from_model": bool(model)}
     known, start = {"known_labels": args.known_labels}, {"start_labels": args.start_labels}
     reference = {"reference": find(data / "reference", "utt2spk")}
-    inputs = [
-        data,
-        source,
-        adapt,
-        *scoring,
-        data / "reference",
-        args.known_labels,
-        args.start_labels,
-    ]
+    inputs = data, source, adapt, *scoring, data / "reference", args.known_labels, args.start_labels
+    post = {"adapt": adapt, "source_model": ours}
     lines: list[tuple[str, dict, list]] = [
         ("check-options", {}, [exp, *filter(None, inputs)]),
         ("check-data", given | known | start | reference, [source, adapt, *scoring]),
@@ -43,20 +36,15 @@ def translate(step: str, argv: list[str]) -> None:
         ("start-clusters", jobs | start, [ours, adapt, init]),
         ("adapt-model", jobs | known, [ours, adapt, init / "utt2spk", adapted]),
         ("score-trials", jobs | {"mean_of": adapted}, [ours, *scoring, scores / "unadapted"]),
-        (
-            "score-trials",
-            jobs | {"adapt": adapt, "source_model": ours},
-            [adapted, *scoring, scores / "adapted"],
-        ),
+        ("score-trials", jobs | post, [adapted, *scoring, scores / "adapted"]),
         ("evaluate", reference | {"task": data}, [ours, init, adapted, scores, trials, exp]),
     ]
     last = max(number for number, line in enumerate(lines) if line[0] == step)
     for name, options, paths in lines[: last + 1]:
-        if name not in (step, "check-options"):
-            if name == "check-data":
-                continue
-            options = options | {"check": True}
-        options = options | {"config": args.config, "verbose": args.verbose}
+        if name == "check-data" and name != step:
+            continue
+        check = name not in (step, "check-options")
+        options = options | {"check": check, "config": args.config, "verbose": args.verbose}
         words = [f"--{option}={value}" for option, value in options.items() if value]
         script = recipe_root() / "steps" / f"{name.replace('-', '_')}.py"
         load_step(script).main([*words, "--", *map(str, paths)])

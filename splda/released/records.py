@@ -30,9 +30,8 @@ def stand_in(path: Path) -> dict[str, Any] | None:
     """For a record that is missing. The unadapted scores shared that of the adapted."""
     if path.name == "unadapted.stage.json":
         with suppress(OSError, ValueError, TypeError, KeyError):
-            if (shared := json.loads(path.with_name("stage.json").read_bytes()))[
-                "format_version"
-            ] == 1:
+            shared = json.loads(path.with_name("stage.json").read_bytes())
+            if shared["format_version"] == 1:
                 return shared | {"inputs": shared["inputs"] | {_MODEL_SCORED: None}}
     return None
 
@@ -49,9 +48,8 @@ def outputs(path: Path, inputs: dict[str, str]) -> tuple[int, list[Path]]:
     if "the data in adapt/" in inputs:  # Only the names that we give tell our start from a user's.
         starts = folder.glob("utt2spk")
         return 2, [f for f in starts if not re.search(rb" (?!spk\d{4,}\n)|\t", f.read_bytes())]
-    return 1, [
-        folder / name for name in (*_MODEL, *["summary.npz"] * ("the given model" not in inputs))
-    ]
+    names = _MODEL if "the given model" in inputs else (*_MODEL, "summary.npz")
+    return 1, [folder / name for name in names]
 
 
 def comparable(

@@ -114,22 +114,16 @@ def scorable(
     """
     absent, missing = [], np.zeros(len(trials), bool)
     sides = [(*file, trials.enroll_keys, trials.enroll_index) for file in enroll.items()]
-    for name, held, keys, index in (
-        *sides,
-        (test.name, test.keys, trials.test_keys, trials.test_index),
-    ):
+    sides.append((test.name, test.keys, trials.test_keys, trials.test_index))
+    for name, held, keys, index in sides:
         present = set(held)
         if lacking := [key for key in keys if key not in present]:
             absent.append(f"{name} lacks {first_few(lacking)}")
             missing |= np.array([key not in present for key in keys])[index]
     if not absent:
         return trials
-    problem = (
-        f"{trials.name}: {missing.sum()} of {len(trials)} trials have a key with no vector"
-        + " or no count" * (len(enroll) > 1)
-        + ": "
-        + "; ".join(absent)
-    )
+    cause = "a key with no vector" + " or no count" * (len(enroll) > 1) + ": " + "; ".join(absent)
+    problem = f"{trials.name}: {missing.sum()} of {len(trials)} trials have {cause}"
     if missing.all():
         raise SpldaError(problem)
     if not skip_missing:

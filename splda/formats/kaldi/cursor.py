@@ -2,24 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 
-from splda.base.errors import SpldaError
+from splda.base.errors import SpldaError, about
 
-_SPACE = re.compile(rb"\s*")
+_NOT_SPACE = re.compile(rb"\S")
 
 
 class FormatError(SpldaError):
     """Bytes that break the format. The parser gives the cause, and its caller adds the place."""
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put the file and key before the message of a `FormatError`."""
-    try:
-        yield
-    except FormatError as error:
-        raise FormatError(f"{place}: {error}") from None
+# Puts the file and key before a `FormatError`. Other errors have their place already.
+located = partial(about, kind=FormatError)
 
 
 class Cursor:
@@ -73,9 +68,8 @@ class Cursor:
     def skip_space(self) -> bool:
         """Pass over white space, and say whether anything follows."""
         while self.peek(1).isspace():
-            match = _SPACE.match(self._data, self._position)
-            assert match is not None
-            self._position = match.end()
+            match = _NOT_SPACE.search(self._data, self._position)
+            self._position = match.start() if match else len(self._data)
         return bool(self.peek(1))
 
     def _fill(self, size: int) -> None:

@@ -5,12 +5,11 @@ Each `spec` is a plain rxfilename or wxfilename, or a specifier of Kaldi's.
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from splda.base.errors import SpldaError
 from splda.formats.column_words import most, shown
-from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_duplicate, first_few
+from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
 from splda.formats.kaldi.word_tables import open_list, write_list
 from splda.formats.sheet import Kind, Sheet
 from splda.formats.streams import Filename
@@ -33,7 +32,7 @@ def read_spk2utt(
     in Kaldi's training, a row may name an utterance twice, and each row is a speaker of its own.
     """
     spk2utt: dict[str, list[str]] = {}
-    again = []
+    again, seen = [], set()
     with open_list(spec, _SPK2UTT) as sheet:
         rows = sheet.rows() if sheet.header or repeats else distinct_rows(sheet)
         for line, (speaker, *utterances) in rows:
@@ -42,15 +41,12 @@ def read_spk2utt(
             if speaker in spk2utt and not sheet.header:
                 again.append(speaker := f"{speaker} (line {line})")
             spk2utt.setdefault(speaker, []).extend(utterances)
-            if not repeats and len(set(utterances)) < len(utterances):
-                repeated = Counter(utterances).most_common(1)[0][0]
-                raise sheet.error(line, f"duplicate utterance {repeated}")
+            for utterance in () if repeats else utterances:
+                if (speaker, utterance) in seen:
+                    raise sheet.error(line, f"duplicate utterance {utterance} of {speaker}")
+                seen.add((speaker, utterance))
     if again:
         logger.warning("%s: taking each line for a new speaker: %s", sheet.name, first_few(again))
-    for speaker, utterances in spk2utt.items() if sheet.header else ():
-        if duplicate := first_duplicate(utterances):
-            repeated = utterances[duplicate[0]]
-            raise SpldaError(f"{sheet.name}: duplicate utterance {repeated} of {speaker}")
     return spk2utt
 
 
@@ -96,11 +92,10 @@ def spk2utt_to_utt2spk(
         for utterance in utterances:
             if utt2spk.setdefault(utterance, speaker) != speaker:
                 reversed_list = all(len(row) == 1 for row in spk2utt.values())
+                hint = "; this looks like a utt2spk, where a spk2utt belongs" * reversed_list
                 raise SpldaError(
                     f"{name}: utterance {utterance} belongs to two speakers, "
-                    f"{utt2spk[utterance]} and {speaker}"
-                    + "; this looks like a utt2spk, where a spk2utt belongs"
-                    * reversed_list
+                    f"{utt2spk[utterance]} and {speaker}{hint}"
                 )
     return utt2spk
 

@@ -110,7 +110,7 @@ def _read_entry(script: Script, row: int) -> np.ndarray:
             return parse_npy(Cursor(blocks))
         cursor = Cursor(to_utf8(blocks, script.source(row)) if whole_file else blocks)
         binary = cursor.accept(BINARY_MARK)
-        if not (whole_file or binary or _text_vector_follows(cursor)):
+        if not (whole_file or binary or (cursor.skip_space() and cursor.peek(1) == b"[")):
             raise FormatError("no vector starts at this offset; was the ark changed after the scp?")
         return parse_array(cursor, binary)
 
@@ -131,10 +131,6 @@ def _cut(array: np.ndarray, script: Script, row: int) -> np.ndarray:
             logger.warning("%s: the range [%s] is cut at %d", script.place(row), text, size - 1)
         slices.append(slice(first, last + 1))
     return array[tuple(slices)]
-
-
-def _text_vector_follows(cursor: Cursor) -> bool:
-    return cursor.skip_space() and cursor.peek(1) == b"["
 
 
 def _read_alike(script: Script, rows: np.ndarray, like: np.ndarray, result: _ScatteredRows) -> None:

@@ -136,9 +136,8 @@ def _check_table(
         raise SpldaError(f"{name}: the table is empty")
     if duplicate := first_duplicate(keys):
         first, again = duplicate
-        if line_numbers is None:
-            places = f"entries {first + 1} and {again + 1}"
-        else:
+        places = f"entries {first + 1} and {again + 1}"
+        if line_numbers is not None:
             places = f"lines {line_numbers[first]} and {line_numbers[again]}"
         fault = f"{name}: duplicate key {keys[first]}, at {places}"
         if not repeats:

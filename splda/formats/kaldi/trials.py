@@ -95,23 +95,15 @@ def _trials(enroll: Column, test: Column, is_target: np.ndarray | None, name: st
 
 
 def _read(sheet: Sheet, with_scores: bool) -> tuple[Trials, np.ndarray]:
-    vocabularies = {
-        role: Vocabulary() for role in (*_KEYS, "label", "side") if role in sheet.places
-    }
-    roles = [*vocabularies, *["score"] * with_scores]
+    roles = [role for role in (*_KEYS, "label", "side") if role in sheet.places]
+    vocabularies = [Vocabulary() for _ in roles]
     parts: list[list[np.ndarray]] = []
-    for strings, numbers in sheet.columns(roles):
-        part = [
-            words.encode(cells)
-            for words, cells in zip(vocabularies.values(), strings, strict=False)
-        ]
+    for strings, numbers in sheet.columns(roles + ["score"] * with_scores):
+        part = list(map(Vocabulary.encode, vocabularies, strings))
         scores = _parse_scores(strings[-1].tolist(), numbers, sheet) if with_scores else np.empty(0)
         parts.append([*part, scores, numbers.astype(np.uint32)])
     *indices, scores, lines = map(np.concatenate, zip(*parts, strict=True))
-    columns = {
-        role: Column(words.words(), index)
-        for (role, words), index in zip(vocabularies.items(), indices, strict=True)
-    }
+    columns = {role: Column(vocabularies[at].words(), indices[at]) for at, role in enumerate(roles)}
     _check_keys(columns, lines, sheet)
     is_target = _parse_labels(columns, lines, sheet) if "label" in columns else None
     enroll, test = (columns.get(role, Column([], lines)) for role in _KEYS)

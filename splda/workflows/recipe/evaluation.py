@@ -42,16 +42,10 @@ def evaluate(
     """`task` is the data that the write-up names."""
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "RESULTS", out / "report.html")
-    records = [
-        *(
-            Record.read(d / RECORD_FILE, n)
-            for n, d in enumerate((exp.source, exp.init, exp.adapt), 1)
-        ),
-        *(
-            Record.read(beside(exp.scores / name, RECORD_FILE), 4)
-            for name in ("unadapted", "adapted")
-        ),
-    ]
+    folders = exp.source, exp.init, exp.adapt
+    records = [Record.read(folder / RECORD_FILE, stage) for stage, folder in enumerate(folders, 1)]
+    for name in ("unadapted", "adapted"):
+        records.append(Record.read(beside(exp.scores / name, RECORD_FILE), 4))
     warnings = list(dict.fromkeys(str(text) for record in records for text in record.warnings))
     listed = None if trials == NO_TRIALS else read_trials(trials)
     if listed and listed.is_target is not None and len(np.unique(listed.is_target)) == 1:
@@ -93,9 +87,8 @@ def evaluate(
         found = read_utt2spk(path) if path.exists() else {}
         speakers, names = number_speakers(found.values())
         agreement = _agreement(reference, list(found), speakers) if found else None
-        results = brief_text(
-            Brief(*common, systems, str(exp.adapt), len(names), agreement, warnings)
-        )
+        brief = Brief(*common, systems, str(exp.adapt), len(names), agreement, warnings)
+        results = brief_text(brief)
         report = brief_html(str(task), results)
     write_text(out / "RESULTS", results)
     write_text(out / "report.html", report)

@@ -1,5 +1,6 @@
 """Model folders as the stages' inputs: ours, or the user's own."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from splda.formats.kaldi.tables import VectorTable
@@ -45,7 +46,5 @@ def prepare_in_place(model: ModelFolder, table: VectorTable) -> VectorTable:
     if model.plda.dim != table.vectors.shape[1] or not table.vectors.flags.writeable:
         return model.prepare(table)
     for rows in blocks(*table.vectors.shape):
-        table.vectors[rows] = model.prepare(
-            VectorTable(table.keys, table.vectors[rows], table.name)
-        ).vectors
+        table.vectors[rows] = model.prepare(replace(table, vectors=table.vectors[rows])).vectors
     return table

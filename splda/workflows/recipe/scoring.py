@@ -31,10 +31,8 @@ def score_trials(args: argparse.Namespace) -> None:
     out, folder, has_trials = args.scores_out, args.model_dir, args.trials != NO_TRIALS
     normalised, calibrated = (Path(f"{out}.{ending}") for ending in ("asnorm", "calibrated"))
     targets = [out, normalised, calibrated, line := beside(out, CALIBRATION_FILE)]
-    sources, record = (
-        [args.trials, args.enroll_spk2utt, *files_of(folder)],
-        beside(out, RECORD_FILE),
-    )
+    sources = [args.trials, args.enroll_spk2utt, *files_of(folder)]
+    record = beside(out, RECORD_FILE)
     with Stage(4, args, targets, lambda: [out] * has_trials, sources, record) as stage:
         if stage.is_users_own():
             return
@@ -55,15 +53,13 @@ def score_trials(args: argparse.Namespace) -> None:
         else:
             vectors = model.prepare(found.enroll), found.counts, model.prepare(found.test)
             cohort = prepare_in_place(model, DataDir(args.adapt).vectors()) if as_norm else None
-            both = score(
-                model.plda, settings, *vectors, found.trials, cohort, stage.jobs(out.name), out.name
-            )
+            jobs = stage.jobs(out.name)
+            both = score(model.plda, settings, *vectors, found.trials, cohort, jobs, out.name)
             scores = {out: both[0], normalised: both[1]} if as_norm else {out: both[0]}
         if calibrate:
             domain = NewDomain(args.source_model, DataDir(args.adapt))
-            calibration = find_calibration(
-                domain, folder, settings, found.counts if found else np.ones(1)
-            )
+            counts = found.counts if found else np.ones(1)
+            calibration = find_calibration(domain, folder, settings, counts)
             if calibration and found:
                 scores[calibrated] = calibration.apply(both[1])
 
