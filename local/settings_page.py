@@ -5,8 +5,6 @@ Example:
   local/settings_page.py >docs/settings.md
 """
 
-from tables import print_header, print_row
-
 from splda.cli import run
 from splda.cli.options import step_parser
 from splda.settings import DESCRIPTIONS, Settings, as_text, names_of_stage
@@ -43,10 +41,10 @@ def main(argv: list[str]) -> None:
     print(_INTRODUCTION)
     for stage, title in enumerate(_STAGES, 1):
         print(f"\n## {title} (stage {stage})")
-        print_header("setting", "default", "meaning", "values")
+        print("\n| setting | default | meaning | values |\n| --- | --- | --- | --- |")
         for name in names_of_stage(stage):
             default, description = as_text(getattr(Settings(), name)), DESCRIPTIONS[name]
-            print_row(f"`{name}`", f"`{default}`", description["meaning"], description["kind"])
+            print(f"| `{name}` | `{default}` | {description['meaning']} | {description['kind']} |")
 
 
 if __name__ == "__main__":

@@ -1,23 +1,27 @@
 #!/usr/bin/env python3
-"""Measure time and peak memory beside a peer, on synthetic data that this script makes.
+"""Measure quality, time and peak memory, each beside a peer. Run it on an idle machine.
 
-The peer is Kaldi's program where that is on PATH, and otherwise a named baseline. Vectors have 200
-dimensions, 20 to a speaker. Run it on an idle machine. A million vectors need 2 GB of disk.
+  steps  the stand-ins on synthetic data, beside Kaldi if it is on PATH, or else a named baseline
+  sizes  stages 2 and 3 on hard speakers, which are invented from the example task's
+  tasks  stages 2 and 3 on the folders of --tasks, or else on the example task
+  umap   UMAP with HDBSCAN on the same hard speakers, up to the size at which it gives out
+
+Memory is that of the largest process. A million vectors need 2 GB of disk.
 
 Example:
-  local/studies/benchmark.py exp/benchmark --sizes 10000 100000 1000000
+  local/studies/benchmark.py exp/benchmark --parts sizes --sizes 10000 100000 --peer ../old/splda
 """
 
-# No NumPy here: on Linux a child's peak memory starts from its parent's.
-import math
+import argparse
 import os
 import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from tempfile import mkdtemp
 
+from processes import LONG_SECONDS, Command, Cost, Killed, measure
 from tables import print_header, print_row
 
 from splda.base.errors import SpldaError
@@ -27,47 +31,84 @@ from splda.cli.options import positive_float, positive_int, step_parser
 HERE = Path(__file__).absolute().parent
 SPLDA = [sys.executable, "-m", "splda"]
 PARTS = [sys.executable, str(HERE / "benchmark_parts.py")]
-
-Command = list[str]
-
-
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
-    output: str
-
-    def __str__(self) -> str:
-        return f"{self.seconds:.2f} s, {self.megabytes:.0f} MB"
+TASKS = [sys.executable, str(HERE / "benchmark_tasks.py")]
+QUALITY = ("speakers found / true", "B³", "EER, %")
 
 
 def main(argv: list[str]) -> None:
-    parser = step_parser(__doc__)
+    parser, parts = step_parser(__doc__), ["steps", "sizes", "tasks", "umap"]
     add = parser.add_argument
     add("folder", type=Path, metavar="<dir>", help="where the data and the logs go")
-    add("--sizes", type=positive_int, nargs="*", default=[10_000, 100_000], help="vectors to adapt")
-    add("--strength", type=positive_float, default=1.5, help="the largest psi (default: 1.5)")
+    add("--parts", nargs="+", choices=parts, default=parts, help="(default: all)")
+    add("--sizes", type=positive_int, nargs="+", default=[10_000, 100_000], help="vectors to adapt")
+    add("--tasks", type=_absolute, nargs="+", default=[], metavar="DIR", help="task folders")
+    add(
+        "--peer", type=_absolute, help="another splda: its program, virtual environment or checkout"
+    )
+    add("--config", type=_absolute, metavar="YAML", help="settings, for all but the peer")
+    add("--nj", type=positive_int, default=1, help="also run with this many local jobs")
+    add(
+        "--umap-python", default=sys.executable, help="a Python with umap-learn (default: this one)"
+    )
+    add("--time-limit", type=positive_float, default=600, help="seconds for UMAP (default: 600)")
     add("--scale", type=positive_float, default=1.0, help="scale the steps' data (default: 1)")
     add("--repeats", type=positive_int, default=3, help="best of this many, for runs under 10 s")
     args = parser.parse_args(argv)
+    systems = _systems(args)
+    if not (umap_python := shutil.which(args.umap_python)):
+        raise SpldaError(f"--umap-python: there is no program {args.umap_python}")
+    umap_python = str(_absolute(umap_python))
+    for task in args.tasks:
+        if not task.is_dir():
+            raise SpldaError(f"--tasks: there is no folder {task}")
     args.folder.mkdir(parents=True, exist_ok=True)
     os.chdir(args.folder)
 
-    _compare_steps(args.scale, args.repeats)
-    print("\n" + _measure([[*PARTS, "e-step", f"--scale={args.scale}"]]).output, end="")
-    _compare_sizes(args.sizes, args.strength)
+    if "steps" in args.parts:
+        _compare_steps(args.scale, args.repeats)
+    if "sizes" in args.parts:
+        _compare_systems(
+            {f"{n:,} vectors": _hard_task(n) for n in args.sizes}, systems, args.repeats
+        )
+    if "tasks" in args.parts:
+        _compare_systems({x.name: x for x in args.tasks or [_example()]}, systems, args.repeats)
+    if "umap" in args.parts:
+        _run_umap(umap_python, sorted(args.sizes), args.time_limit)
+
+
+def _absolute(text: str) -> Path:
+    return Path(text).absolute()
+
+
+def _systems(args: argparse.Namespace) -> dict[str, tuple[Command, list[str]]]:
+    """Each one's program and options. The others are compared with the first."""
+    config = [f"--config={args.config}"] if args.config else []
+    systems = {"peer": (_peer(args.peer), list[str]())} if args.peer else {}
+    systems["splda"] = SPLDA, config
+    if args.nj > 1:
+        systems[f"splda, {args.nj} jobs"] = SPLDA, [*config, f"--nj={args.nj}"]
+    return systems
+
+
+def _peer(path: Path) -> Command:
+    if (path / "splda/__main__.py").is_file():
+        return ["env", f"PYTHONPATH={path}", *SPLDA]
+    if program := shutil.which(path) or shutil.which(path / "bin/splda"):
+        return ["env", "PYTHONPATH=", str(program)]
+    raise SpldaError(f"--peer: {path} is no program, virtual environment or checkout of splda")
 
 
 def _compare_steps(scale: float, repeats: int) -> None:
-    sizes = _measure([[*PARTS, "make-data", f"--scale={scale}"]]).output.split()
+    sizes = measure([[*PARTS, "make-data", f"--scale={scale}"]]).output.split()
     vectors, trials, clustered = (f"{int(size):,}" for size in sizes)
     print_header("work", "splda", "peer", "peer's cost", "times faster")
 
     def compare(work: str, ours: Command, kaldi: list[Command], baseline: str, name: str) -> None:
         if all(shutil.which(command[0]) for command in kaldi):
-            name, theirs = "Kaldi", _measure(kaldi, repeats)
+            name, theirs = "Kaldi", measure(kaldi, repeats)
         else:
-            theirs = _measure([[*PARTS, baseline]], repeats)
-        cost = _measure([ours], repeats)
+            theirs = measure([[*PARTS, baseline]], repeats)
+        cost = measure([ours], repeats)
         if baseline.startswith("read"):
             # Where Python prints how long the reading took, that leaves its start-up out.
             cost, theirs = (
@@ -98,80 +139,82 @@ def _compare_steps(scale: float, repeats: int) -> None:
         work = f"reading {vectors} vectors, {form}"
         compare(work, [*PARTS, f"our-read-{form}"], kaldi, f"read-{form}", "kaldi-io")
 
-    ours_help, bare = _measure([[*SPLDA, "--help"]], 5), _measure([[sys.executable, "-c", ""]], 5)
+    ours_help, bare = measure([[*SPLDA, "--help"]], 5), measure([[sys.executable, "-c", ""]], 5)
     print_row(
         "splda --help", ours_help, "empty Python", bare, f"{bare.seconds / ours_help.seconds:.1f}"
     )
 
 
-def _compare_sizes(sizes: list[int], strength: float) -> None:
-    print_header(
-        "vectors", "settings", "stages 2 and 3", "ratio", "speakers", "Rand index", "EER, %"
-    )
-    before: tuple[int, Cost] | None = None
-    for size in sizes:
-        data = f"data{size}"
-        shape = ["--dim=200", "--count=20", f"--speakers={math.ceil(size / 20)}"]
-        make = [
-            sys.executable,
-            str(HERE.parent / "make_demo_data.py"),
-            "--source-speakers=1000",
-            *shape,
-        ]
-        _measure([[*make, f"--strength={strength}", data]])
-
-        cost, found = _adapt(data, "")
-        growth = f"{_ratio(cost, before[1])} of {before[0]:,}" if before else ""
-        print_row(f"{size:,}", "default", cost, growth, *found)
-        before = size, cost
-        largest = {"model: bayes": 100_000, f"exact_limit: {size}": 20_000}
-        for setting in (setting for setting, most in largest.items() if size <= most):
-            other, found = _adapt(data, setting)
-            print_row(f"{size:,}", setting, other, f"{_ratio(other, cost)} of the default", *found)
+def _hard_task(size: int) -> Path:
+    if not (folder := Path(f"hard{size}")).exists():
+        measure([[*TASKS, "make", str(folder), f"--size={size}"]])
+    return folder
 
 
-def _adapt(data: str, setting: str) -> tuple[Cost, list[str]]:
+def _example() -> Path:
+    if not ((folder := Path("ivec-commands")) / "CREDITS.md").exists():
+        measure([[sys.executable, str(HERE.parent / "example/prepare_data.py"), str(folder)]])
+    return folder
+
+
+def _compare_systems(
+    tasks: dict[str, Path], systems: dict[str, tuple[Command, list[str]]], repeats: int
+) -> None:
+    print_header("task", "system", "stages 2 and 3", "times faster", "CPU in jobs", *QUALITY)
+    for name, task in tasks.items():
+        base = None
+        for system, (program, options) in systems.items():
+            cost, quality = _adapt(task, program, options, repeats)
+            faster, base = f"{base.seconds / cost.seconds:.1f}" if base else "", base or cost
+            in_jobs = f"{cost.job_cpu / cost.cpu:.0%}" if system.endswith("jobs") else ""
+            print_row(name, system, cost, faster, in_jobs, *quality)
+
+
+def _adapt(
+    task: Path, program: Command, options: list[str], repeats: int
+) -> tuple[Cost, list[str]]:
     """The cost of stages 2 and 3, and what they found."""
-    Path("settings.yaml").write_text(setting + "\n")
-    options = [f"--data={data}", "--exp=exp", "--config=settings.yaml"]
+    # A run that fails leaves its folder, for the logs of its jobs.
+    exp = Path(mkdtemp(prefix="exp.", dir="."))
 
     def stages(*steps: str) -> Cost:
-        return _measure([[*SPLDA, step, *options] for step in steps])
+        return measure(
+            [[*program, step, f"--data={task}", f"--exp={exp}", *options] for step in steps]
+        )
 
     stages("train-source")
-    cost = stages("start-clusters", "adapt-model")
-    stages("score-trials", "evaluate")
-    lines = Path("exp/RESULTS").read_text().splitlines()
-    results = {name: text.split() for name, _, text in (line.partition(":") for line in lines)}
-    rates = " → ".join(results[system][1].rstrip("%") for system in ("unadapted", "adapted"))
-    return cost, [results["speakers found"][0], results["adjusted Rand index"][0], rates]
+    costs = [stages("start-clusters", "adapt-model")]
+    while len(costs) < repeats and costs[0].seconds < LONG_SECONDS:
+        for done in ("init", "adapt"):
+            shutil.rmtree(exp / done)
+        costs.append(stages("start-clusters", "adapt-model"))
+    stages("score-trials")
+    quality = _judge(task, exp)
+    shutil.rmtree(exp)
+    return min(costs), quality
 
 
-def _measure(commands: list[Command], repeats: int = 1) -> Cost:
-    """Run the commands one after another: their total time, and the highest peak of memory."""
-    runs: list[Cost] = []
-    while len(runs) < repeats and not any(cost.seconds > 10 for cost in runs):
-        seconds, megabytes, outputs = zip(*map(_run, commands), strict=True)
-        runs.append(Cost(sum(seconds), max(megabytes), "".join(outputs)))
-    return min(runs)
+def _judge(task: Path, result: Path) -> list[str]:
+    return measure([[*TASKS, "judge", str(task), f"--result={result}"]]).output.splitlines()
 
 
-def _run(command: Command) -> Cost:
-    with Path("log").open("w") as log:
+def _run_umap(python: str, sizes: list[int], limit: float) -> None:
+    look = "import importlib.util as u, sys; sys.exit(not u.find_spec('umap'))"
+    if subprocess.call([python, "-c", look]):
+        print("\nUMAP with HDBSCAN was not run: give --umap-python a Python with umap-learn.")
+        return
+    print_header("vectors", "UMAP with HDBSCAN", *QUALITY[:2])
+    command = [python, str(HERE / "umap_hdbscan.py"), "vectors.npy", "labels.npy"]
+    for size in sizes:
+        measure([[*TASKS, "export", str(task := _hard_task(size)), "--result=vectors.npy"]])
         start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process:
-            assert process.stdout is not None
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - start
-    if status:
-        raise SpldaError(f"{' '.join(command)} failed; see {Path('log').absolute()}")
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(seconds, usage.ru_maxrss * bytes_per_unit / 1e6, output)
-
-
-def _ratio(cost: Cost, base: Cost) -> str:
-    return f"{cost.seconds / base.seconds:.1f}× time, {cost.megabytes / base.megabytes:.1f}× memory"
+        try:
+            cost = measure([command], limit=limit)
+        except Killed:
+            late = time.perf_counter() - start >= limit
+            print_row(f"{size:,}", f"not done in {limit:g} s" if late else "killed", "", "")
+            return
+        print_row(f"{size:,}", cost, *_judge(task, Path("labels.npy"))[:2])
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The processes that benchmark.py starts: its data, its baselines, and the E-step's rate.
+"""The processes that benchmark.py starts: data for the stand-ins, and their baselines.
 
 Each works in the current directory. The baselines are what a user would write in an afternoon.
 """
@@ -12,7 +12,6 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from tables import print_header, print_row
 
 from splda.cli import run
 from splda.cli.options import positive_float, step_parser
@@ -23,17 +22,16 @@ DIM, COUNT = 200, 20
 
 
 def main(argv: list[str]) -> None:
-    scaled = {"make-data": make_data, "e-step": e_step}
     plain: dict[str, Callable[[], None]] = {"train": train, "score": score, "cluster": cluster}
     for form in ("ark", "scp"):
         plain[f"read-{form}"] = partial(time_kaldi_io, form)
         plain[f"our-read-{form}"] = partial(time_reading, read_vectors, f"{form}:train.{form}")
     parser = step_parser(__doc__)
-    parser.add_argument("part", choices=[*scaled, *plain])
+    parser.add_argument("part", choices=["make-data", *plain])
     parser.add_argument("--scale", type=positive_float, default=1.0)
     args = parser.parse_args(argv)
-    if args.part in scaled:
-        scaled[args.part](args.scale)
+    if args.part == "make-data":
+        make_data(args.scale)
     else:
         plain[args.part]()
 
@@ -63,42 +61,6 @@ def make_data(scale: float) -> None:
         columns = (rng.choice(keys, trials) for keys in sides)
         file.writelines(f"{enroll} {test}\n" for enroll, test in zip(*columns, strict=True))
     print(len(training), trials, len(clustered))
-
-
-def e_step(scale: float) -> None:
-    """Time q(θ) with its statistics, and count only the products that the answer needs."""
-    from splda.maths.adaptation import plan, problem, state
-    from splda.maths.synthetic import random_model, sample_speakers
-    from splda.maths.vb.assignments import from_labels
-    from splda.maths.vb.passes import Pass
-    from splda.settings import Settings
-
-    rng = np.random.default_rng(0)
-    square = rng.normal(size=(2000, 2000))
-    peak = 2 * len(square) ** 3 / _best_time(partial(np.matmul, square, square))
-    print(f"The machine multiplies float64 matrices at {peak / 1e9:.0f} GFLOP/s.")
-    print_header("E-step", "speakers scored", "time", "GFLOP/s", "share of that rate")
-    model = random_model(rng, DIM, strength=1.5)
-    vectors, labels = sample_speakers(rng, model, max(2, round(2500 * scale)), COUNT)
-    for settings in Settings(exact_limit=len(vectors)), Settings():
-        task, fixed = problem.Problem(model, vectors, settings), state.Plan(0.0, 800.0, "")
-        vb = plan.set_up(task, fixed)
-        q = vb.begin(plan.first_belief(task, fixed), from_labels(labels), settings.tau0)
-        rule = vb.assignment_rule(q, 1.0, rng)
-        seconds = _best_time(partial(Pass(q.responsibilities, rule).run, vectors))
-        scored = labels.max() + 1 if rule.shortlists is None else settings.shortlist
-        rate = 2 * len(vectors) * DIM * (DIM + 2 * scored) / seconds
-        cells = f"{len(vectors):,} vectors", scored, f"{seconds:.2f} s", f"{rate / 1e9:.0f}"
-        print_row(*cells, f"{rate / peak:.0%}")
-
-
-def _best_time(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def time_reading(read: Callable[[str], object], name: str) -> None:

@@ -38,9 +38,9 @@ _NOT_RANDOM = ("given", "copies")
 
 
 class Outcome(NamedTuple):
-    """`count` is speakers found over true, and `right` the share of vectors that are."""
+    """`found` is speakers found over true, and `right` the share of vectors that are."""
 
-    count: float
+    found: float
     b_cubed: float
     rand_index: float
     eer: float

@@ -55,7 +55,7 @@ def main(argv: list[str]) -> None:
 def _cells(outcomes: np.ndarray, ahc: np.ndarray) -> list[str]:
     low, mean, high = (Outcome(*pick(outcomes, axis=0)) for pick in (np.min, np.mean, np.max))
     return [
-        f"{low.count:.2f}" + f" to {high.count:.2f}" * (len(outcomes) > 1),
+        f"{low.found:.2f}" + f" to {high.found:.2f}" * (len(outcomes) > 1),
         *(f"{value:.3f}" for value in (mean.b_cubed, mean.rand_index, ahc.mean())),
         f"{mean.eer:.2f}",
         *(f"{x:.3f}" for x in (mean.eer_ratio, high.eer_ratio, mean.confidence, mean.right)),

@@ -3,8 +3,10 @@
 import re
 import sys
 
+import benchmark_tasks
 import numpy as np
 import pytest
+from processes import Killed, measure
 
 from tests.harness import ROOT, call_main, error_rates, rand_index, rows, scores, shell
 
@@ -86,20 +88,54 @@ def test_a_bad_option_is_named(option, cause):
     assert done.returncode != 0 and cause in done.stderr
 
 
-def test_the_open_questions_find_the_planted_truth_and_are_drawn(tmp_path):
-    _, table = tables("open_questions.py", "--seeds=1", f"--plot={tmp_path / 'plot.png'}")
+def test_the_open_questions_find_the_planted_truth_and_are_drawn(small_task, tmp_path):
+    _, table = tables(
+        "open_questions.py", "--seeds=1", f"--plot={tmp_path / 'plot.png'}", small_task
+    )
     assert numbers(table["point, as printed"][0])[0] > 0.95
     assert numbers(table["true labels"][0])[0] == pytest.approx(20, abs=1)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_benchmark_times_each_step_beside_a_peer(tmp_path):
-    options = "--scale=0.005", "--repeats=1", "--sizes", "2000"
+    _, table = tables("benchmark.py", tmp_path, "--parts=steps", "--scale=0.005", "--repeats=1")
+    timed = [row for name, row in table.items() if re.match("train|score|cluster", name)]
+    assert len(timed) == 3 and sum(name.startswith("reading") for name in table) == 2
+    for ours, peer, theirs, ratio in timed:
+        assert re.search("Kaldi|kaldi-io", peer)
+        quotient = numbers(theirs)[0] / numbers(ours)[0]
+        assert float(ratio) == pytest.approx(quotient, rel=0.15, abs=0.1)
+
+
+def test_the_benchmark_judges_a_task_as_the_recipe_does(small_task, small_run, tmp_path):
+    options = "--parts=tasks", f"--tasks={small_task}", f"--peer={ROOT}", "--repeats=1"
     text, table = tables("benchmark.py", tmp_path, *options)
-    timed = [row for name, row in table.items() if re.match("train|score|cluster|reading", name)]
-    assert len(timed) == 5
-    assert all(
-        re.search("Kaldi|kaldi-io", peer) and float(ratio) >= 0 for _, peer, _, ratio in timed
-    )
-    assert "share of that rate" in text
-    assert float(table["2,000"][-2]) > 0.9
+    system, *_, count, _, rates = table["data"]
+    assert system == "splda" and "| data | peer |" in text
+    assert numbers(count) == [len(rows(small_run / "adapt/spk2utt")), 20]
+    eers = [recipe_eer(small_task, small_run, name) for name in ("unadapted", "adapted")]
+    assert numbers(rates) == pytest.approx(eers, abs=0.006)
+
+
+def test_hard_speakers_are_a_task_whose_truth_scores_1(tmp_path):
+    benchmark_tasks.make(tmp_path / "hard", 500)
+    truth = [speaker for _, speaker in rows(tmp_path / "hard/reference/utt2spk")]
+    np.save(tmp_path / "labels.npy", truth)
+    count, score, _ = benchmark_tasks.judge(tmp_path / "hard", tmp_path / "labels.npy")
+    assert (len(truth), numbers(count), score) == (500, [len(set(truth))] * 2, "1.000")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the children's time apart")
+def test_the_time_of_jobs_is_told_from_that_of_their_parent(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    work = [sys.executable, "-c", "import time\nwhile time.process_time() < 0.2: pass"]
+    parent = ["sh", "-c", '"$@"; true', "sh"]
+    assert measure([work]).job_cpu == 0
+    cost = measure([[*parent, *work]])
+    assert 0.8 * cost.cpu < cost.job_cpu <= cost.cpu
+
+
+def test_a_process_is_stopped_at_its_time_limit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(Killed):
+        measure([["sleep", "30"]], limit=0.05)
