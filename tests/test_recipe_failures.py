@@ -64,7 +64,7 @@ def test_a_failed_stage_stops_the_run_and_shows_the_end_of_its_log(task_copy, tm
         (lambda data: data[:-3], "truncated"),
         (lambda data: re.sub(rb"(?s)(FV .{5}).{4}", rb"\1" + NAN, data), "NaN"),
         (lambda data: data + data, "duplicate key"),
-        (lambda data: data + b"odd [ 1 2 ]\n", "key odd"),
+        (lambda data: data + data.split()[0] + b" [ 1 2 ]\n", "key .* has dimension 2"),
         (lambda data: b"", "empty"),
     ],
 )

@@ -56,6 +56,9 @@ install_checkout() {
   echo unfinished >"$stamp"
   (cd "$root" && "${pip[@]}" install "${arguments[@]}" >&2) ||
     die "pip could not install splda; see its message above, then run this again"
+  # pip compiles all that it installs but an editable package. Where Python may not keep its own
+  # bytecode, every step would then start by compiling splda.
+  "$venv/bin/python" -m compileall -qq "$root/splda" || true
   fingerprint >"$stamp"
 }
 

@@ -1,5 +1,6 @@
 """Models on disk: a Kaldi `plda`, and a back end with its preprocessing, from any toolkit."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,6 +21,8 @@ MODEL_FILES = KALDI.files
 
 def read_plda(rxfilename: Filename) -> Plda:
     """Read a Kaldi `Plda`, binary or text, from a path, `-` or `command |`."""
+    if rxfilename != "-" and os.path.isdir(rxfilename):  # noqa: PTH112 (never raises)
+        raise SpldaError(f"{rxfilename} is a folder; name the Kaldi `plda` file in it")
     if is_hdf5(Path(rxfilename)):
         raise SpldaError(
             f"{rxfilename} is an HDF5 file, not a Kaldi PLDA model. `splda convert-model "

@@ -358,6 +358,14 @@ def test_trials_that_name_audio_files_find_their_vectors_and_keep_their_keys():
     assert rows("out") == expected
 
 
+def test_trials_for_speakers_and_a_folder_for_a_model_are_named_as_such():
+    write_rows(Path("spk2utt"), [(*row, "target") for row in rows("trials")])
+    with pytest.raises(SpldaError, match="looks like a trial list"):
+        output_of("train-plda")
+    with pytest.raises(SpldaError, match="is a folder; name the Kaldi `plda` file"):
+        step("copy-plda", ".", "out")
+
+
 def test_as_in_kaldi_each_line_of_a_training_list_is_a_speaker(caplog):
     expected, speakers = output_of("train-plda"), rows("spk2utt")
     write_rows(Path("spk2utt"), [*speakers[:-1], (speakers[0][0], *speakers[-1][1:])])

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from splda.base.errors import SpldaError
-from splda.formats.column_words import most, shown
+from splda.formats.column_words import kind_of, most, shown
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
 from splda.formats.kaldi.word_tables import open_list, write_list
 from splda.formats.sheet import Kind, Sheet
@@ -34,8 +34,8 @@ def read_spk2utt(
     spk2utt: dict[str, list[str]] = {}
     again, seen = [], set()
     with open_list(spec, _SPK2UTT) as sheet:
-        rows = sheet.rows() if sheet.header or repeats else distinct_rows(sheet)
-        for line, (speaker, *utterances) in rows:
+        may_recur = sheet.header or (repeats and not kind_of(sheet.sample))
+        for line, (speaker, *utterances) in sheet.rows() if may_recur else distinct_rows(sheet):
             if not utterances and not allow_empty:
                 raise sheet.error(line, f"speaker {speaker} has no utterances")
             if speaker in spk2utt and not sheet.header:
