@@ -21,6 +21,9 @@ def run(main: Callable[[list[str]], None]) -> None:
     """Call `main` with the program's arguments; end expected failures without a traceback."""
     _log_to_stderr()
     signal.signal(signal.SIGTERM, _raise_terminated)
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then, work in
+    # blocks pays for fresh pages each time, which is a tenth of train-plda's time.
+    bytes(1 << 23)
     try:
         main(sys.argv[1:])
         # Left to the interpreter's exit, a failure to write would be past our handlers.

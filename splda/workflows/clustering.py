@@ -110,11 +110,12 @@ def _cluster(
     largest, part_size = size, options.first_pass_max_utterances
     if count and options.max_spk_fraction >= 1 / count:
         largest = math.ceil(np.float32(size) * np.float32(options.max_spk_fraction))  # As in Kaldi.
-    if largest < size or (part_size or size) < size or options.read_costs:
+    similarity = plda_scores(scorer, vectors)
+    if size <= settings.exact_limit or min(largest, part_size or size) < size or options.read_costs:
         sign = -1 if options.read_costs else 1
-        scores = sign * scorer.pair(vectors, vectors).matrix()
+        scores = sign * similarity.against(similarity)
         threshold = -math.inf if count else sign * settings.threshold
         return merge_greedily(scores, threshold, count or 1, largest, part_size)
-    tree = average_linkage(plda_scores(scorer, vectors), settings.exact_limit, settings.seed)
+    tree = average_linkage(similarity, settings.exact_limit, settings.seed)
     labels = tree.cut_at_count(count) if count else tree.cut_at_threshold(settings.threshold)
     return tree.in_order_made(labels)

@@ -1,10 +1,11 @@
-"""Average linkage one merge at a time, for the two options of Kaldi's that no tree can be cut to.
+"""Kaldi's average linkage, with its limit on a cluster's size and its first pass over parts.
 
-A limit on a cluster's size, and a first pass over parts of the data, change which merges are made.
+SciPy has neither, and takes longer to import than this takes on 2,000 vectors.
 Labels are numbered as Kaldi numbers them: by when each cluster was completed.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def merge_greedily(
     """
     count = len(scores)
     if part_size is None or count <= part_size:
-        return _merge(scores.astype(np.float64), np.ones(count), threshold, fewest, largest)
+        return _merge(scores.copy(), np.ones(count), threshold, fewest, largest)
     step = math.ceil(count / math.ceil(count / part_size))
     labels = np.full(count, -1)
     for part in (slice(start, start + step) for start in range(0, count, step)):
@@ -42,22 +43,39 @@ def _merge(
     """The label of each of M clusters, given the sum of the scores between each two, (M, M)."""
     count = len(sizes)
     heads, completed = np.arange(count), np.arange(count)
-    partners, best = np.zeros(count, np.intp), np.empty(count)
-    alive = np.ones(count, bool)
-    stale = np.arange(count)
-    for merge in range(count - fewest):
-        for row in stale:
-            means = totals[row] / (sizes[row] * sizes)
-            means[~alive | (sizes[row] + sizes > largest)] = means[row] = -np.inf
-            partners[row], best[row] = means.argmax(), means.max()
-        kept = int(best.argmax())
-        if best[kept] < threshold or best[kept] == -np.inf:
-            break
-        gone = partners[kept]
-        totals[kept] = totals[:, kept] = totals[kept] + totals[gone]
-        sizes[kept] += sizes[gone]
-        heads[heads == gone], completed[kept] = kept, count + merge
-        alive[gone], best[gone] = False, -np.inf
-        # A mean lies between those of its parts, so only their partners must look again.
-        stale = np.flatnonzero(alive & ((partners == kept) | (partners == gone)))
+    merges = sorted(_all_merges(totals, sizes, threshold, largest), key=lambda merge: -merge[0])
+    for node, (_, kept, gone) in enumerate(merges[: max(0, count - fewest)], count):
+        heads[heads == gone], completed[kept] = kept, node
     return np.unique(completed[heads], return_inverse=True)[1]
+
+
+def _all_merges(
+    totals: np.ndarray, sizes: np.ndarray, threshold: float, largest: int
+) -> Iterator[tuple[float, int, int]]:
+    """Each merge's mean score and its two clusters, by a chain of nearest neighbours.
+
+    A mean lies between those of its parts, so two clusters that are each other's nearest stay so,
+    whatever else merges first.
+    """
+    count = len(sizes)
+    heads, barred, last_score = np.arange(count), np.zeros(count), np.full(count, np.inf)
+    np.fill_diagonal(totals, -np.inf)
+    chain: list[int] = []
+    while chain or (chain := np.flatnonzero(barred == 0)[:1].tolist()):
+        top = chain[-1]
+        # Rows are summed as clusters merge, and columns only here.
+        means = np.bincount(heads, totals[top], count) / (sizes * sizes[top]) + barred
+        means[sizes > largest - sizes[top]] = -np.inf
+        nearest = int(means.argmax())
+        if means[nearest] < threshold or means[nearest] == -np.inf:
+            barred[chain.pop()] = -np.inf
+        elif nearest not in chain:
+            chain.append(nearest)
+        else:
+            kept, gone = sorted((chain.pop(), chain.pop()))
+            # Rounding must not sort a merge before those that made its parts.
+            last_score[kept] = min(means[nearest], last_score[kept], last_score[gone])
+            yield last_score[kept], kept, gone
+            totals[kept] += totals[gone]
+            sizes[kept] += sizes[gone]
+            heads[heads == gone], barred[gone] = kept, -np.inf

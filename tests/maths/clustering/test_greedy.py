@@ -38,3 +38,9 @@ def test_each_merge_is_the_best_that_is_allowed(seed, threshold, fewest, largest
     labels = merge_greedily(scores, threshold, fewest, largest, 20 if parts == 2 else None)
     got = [list(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)]
     assert got == [sorted(cluster) for cluster in want]
+
+
+def test_scores_that_differ_only_by_rounding_give_the_count_within_the_limit():
+    scores = 7.3 + 1e-6 * np.random.default_rng(0).normal(size=(300, 300)).astype(np.float32)
+    sizes = np.bincount(merge_greedily(scores, -np.inf, 10, 100, None))
+    assert len(sizes) == 10 and sizes.max() <= 100
