@@ -15,4 +15,6 @@ if [[ -n ${SPLDA_TEST_DATA:-} && $SPLDA_TEST_DATA != /* ]]; then
   SPLDA_TEST_DATA=$PWD/$SPLDA_TEST_DATA
 fi
 cd "$root"
-exec python3 -m pytest "$@"
+# One worker for each core, so one thread for each worker. `-n0` runs the tests in one process.
+export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
+exec python3 -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal "$@"
