@@ -129,6 +129,26 @@ def test_nothing_that_a_job_started_outlives_the_run(cmd, stop):
     assert not Path("2.log").exists()
 
 
+DIE_ON_STARTING_A_JOB = """
+import os, subprocess
+from splda.jobs.group import ProcessGroup
+start = subprocess.Popen
+def start_and_die(argv, **options):
+    process = start(argv, **options)
+    return os._exit(7) if argv[0] == "sleep" else process
+subprocess.Popen = start_and_die
+ProcessGroup(["sleep", "20"])
+"""
+
+
+def test_a_job_does_not_outlive_a_run_that_dies_just_as_it_starts():
+    with subprocess.Popen(
+        [sys.executable, "-c", DIE_ON_STARTING_A_JOB], stdout=subprocess.PIPE
+    ) as run:
+        assert select.select([run.stdout], [], [], 10)[0]  # The pipe ends with its last writer.
+    assert run.returncode == 7
+
+
 def test_a_runner_is_given_time_to_cancel_its_jobs_even_behind_a_wrapper(wait_for):
     Path("queue.pl").write_text("trap 'sleep 0.2; touch cancelled' TERM; >queued; sleep 60 & wait")
     wrapped = "sh -c 'sh queue.pl; exit'"
