@@ -11,6 +11,10 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from splda.base.errors import SpldaError
+from splda.formats.kaldi.ark import write_ark
+from splda.formats.kaldi.arrays import format_binary
+from splda.formats.kaldi.keys import UsedKeys
+from splda.formats.kaldi.specifiers import WriteSpecifier
 from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
 from splda.formats.streams import NO_COMMANDS_VARIABLE
 
@@ -323,3 +327,21 @@ def test_damage_gives_a_valid_table_or_our_own_error(damage, damaged, read, data
             return
     assert len(set(table.keys)) == len(table.vectors) > 0
     assert np.isfinite(table.vectors).all()
+
+
+@given(
+    entries=st.lists(st.tuples(st.integers(1, 3), st.booleans()), min_size=1, max_size=12),
+    spec=st.sampled_from(["ark:x.ark", "scp:x.scp"]),
+)
+def test_used_entries_of_one_dimension_are_all_read_and_of_two_are_refused(entries, spec):
+    vectors = {f"k{row}": np.full(dim, row, "f4") for row, (dim, _) in enumerate(entries)}
+    used = [key for key, (_, is_used) in zip(vectors, entries, strict=True) if is_used]
+    objects = ((key.encode(), format_binary(vector)) for key, vector in vectors.items())
+    write_ark(WriteSpecifier("x.ark", "x.scp"), objects)
+    if len({len(vectors[key]) for key in used}) > 1:
+        with pytest.raises(SpldaError, match=r"key k\d+ has dimension \d but key"):
+            read_vectors(spec, UsedKeys(used))
+        return
+    table = read_vectors(spec, UsedKeys(used))
+    assert set(used) <= set(table.keys)
+    assert table.vectors.tolist() == [vectors[key].tolist() for key in table.keys]
