@@ -10,17 +10,20 @@
 # The rank of the speaker space. none allows the full dimension.
 # rank: none
 
-# Read from the data: how far the within-speaker covariance is pulled toward isotropic (0 to 1),
-# the weight of the source data (0 to 1), and how many speakers there are.
+# How far the within-speaker covariance is pulled toward isotropic (0 to 1), the weight of the
+# source data (0 to 1), and how many speakers there are.
 # shrinkage: auto
 # eta: auto
 # num_speakers: auto
 
 # Each round clusters afresh with the model so far, then runs this many iterations of VB.
-# rounds: 5
+# rounds: 3
 # iterations: 3
 
-# vb, or a rival: kaldi, coral, coral+ or ahc.
+# Count vectors that are far too alike to be independent as one recording.
+# find_copies: true
+
+# vb, or a baseline: kaldi, coral, coral+ or ahc.
 # method: vb
 
 # seed: 0

@@ -3,6 +3,7 @@
 # Otherwise like conf/point.yaml. The exported model has the predictive covariance E[VV'].
 
 model: bayes
+prior: dirichlet
 eta: 0.15
 # Estimating mu0 and beta together at every iteration would freeze mu.
 estimate: [tau0]

@@ -4,6 +4,7 @@
 # departures that real speech needs; conf/printed.yaml has none.
 
 model: point
+prior: dirichlet
 eta: 0.15
 estimate: [tau0]
 

@@ -11,8 +11,10 @@ start: plda
 threshold: 0
 initial_weights: uniform
 fallback: false
+find_copies: false
 
-# The mean-field q(theta), in full (section 3.1).
+# The Dirichlet prior and the mean-field q(theta), in full (section 3.1).
+prior: dirichlet
 leave_one_out: false
 responsibility_floor: 0
 exact_limit: 20000

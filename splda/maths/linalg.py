@@ -47,6 +47,16 @@ def rescale_rows(vectors: np.ndarray, length: float = 1.0) -> np.ndarray:
     return vectors
 
 
+def distinct_rows(vectors: np.ndarray) -> np.ndarray:
+    """Number the rows from 0, so that equal ones share a number. They are compared by a hash."""
+    hashes = np.empty(len(vectors), np.uint64)
+    factors = np.random.default_rng(0).integers(1 << 63, size=2 * vectors.shape[1], dtype=np.uint64)
+    for rows in blocks(*vectors.shape):
+        words = np.ascontiguousarray(vectors[rows]).view(np.uint32)
+        hashes[rows] = words @ (factors[: words.shape[1]] | np.uint64(1))
+    return np.unique(hashes, return_inverse=True)[1]
+
+
 def symmetric(matrix: np.ndarray) -> np.ndarray:
     return (matrix + matrix.T) / 2
 

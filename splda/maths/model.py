@@ -82,6 +82,12 @@ def smooth(model: Plda, smoothing: float) -> Plda:
     return Plda(model.mean, model.transform / np.sqrt(within)[:, None], model.psi / within)
 
 
+def flatten(model: Plda, share: float) -> Plda:
+    """Move the psi of the speaker space part of the way to their mean."""
+    psi = model.psi + share * (model.psi.sum() / max(model.rank, 1) - model.psi)
+    return Plda(model.mean, model.transform, np.where(model.psi > 0, psi, 0))
+
+
 def limit_rank(model: Plda, rank: int | None) -> Plda:
     """Keep the `rank` strongest directions of the speaker space."""
     if rank is None:

@@ -35,6 +35,10 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
     """
     if state.plan.fallback:
         raise SpldaError(f"no speakers were looked for, because {state.plan.fallback}")
+    if state.plan.refusal:
+        raise SpldaError(f"the adaptation was refused, because {state.plan.refusal}")
+    if state.recordings is not None:
+        problem, state = problem.by_recording(state.recordings), state.of_recordings()
     rng = problem.rng(5)
     rows, labels = sample_by_speaker(state.labels, _MAX_VECTORS, _MAX_PER_SPEAKER, rng)
     repeated = np.bincount(labels) > 1

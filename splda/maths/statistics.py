@@ -149,12 +149,28 @@ def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
     sums = np.zeros((int(labels.max()) + 1, vectors.shape[1]))
     order = np.argsort(labels, kind="stable")
     present, position = np.unique(labels[order], return_inverse=True)
-    for rows in blocks(len(vectors), vectors.shape[1], elements=1 << 15):
+    # The product below grows with the labels in a block, so many labels get small blocks.
+    size = int(np.clip(24 * len(labels) // len(present), 48, 256))
+    for rows in blocks(len(vectors), 1, size):
         first, end = position[rows.start], position[rows.stop - 1] + 1
         # A small product with a matrix of ones and zeros is far quicker than `np.add.reduceat`.
         membership = (position[rows] == np.arange(first, end)[:, None]).astype(np.float64)
         sums[present[first:end]] += membership @ vectors[order[rows]].astype(np.float64)
     return sums
+
+
+def mean_by_label(vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The mean of each label's vectors among `rows`, in the vectors' own precision."""
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    sizes = np.bincount(labels[rows])
+    means, starts = (
+        np.empty((len(sizes), vectors.shape[1]), vectors.dtype),
+        np.append(0, sizes.cumsum()),
+    )
+    for block in blocks(len(sizes), vectors.shape[1] * (len(rows) // len(sizes))):
+        part = rows[starts[block.start] : starts[block.stop]]
+        means[block] = sum_by_label(vectors[part], labels[part] - block.start) / sizes[block, None]
+    return means
 
 
 def renumber(labels: np.ndarray) -> np.ndarray:

@@ -24,6 +24,12 @@ def _setting(default: Any, kind: Kind, stage: int, meaning: str) -> Any:
     return field(default=default, metadata={"kind": kind, "stage": stage, "meaning": meaning})
 
 
+_DIRICHLET_ONLY = (
+    *("num_speakers", "kappa", "leave_one_out", "responsibility_floor", "initial_weights"),
+    *("prune", "samples", "tau0"),
+)
+
+
 # fmt: off
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -50,11 +56,14 @@ class Settings:
         "how far the within-speaker covariance is pulled toward isotropic; auto tries it on "
         "held-out speakers")
     excess_share: float = _setting(
-        0.4, SHARE, 2,
-        "share of the new data's excess variance that the starting model takes for channel")
+        0.6, SHARE, 2,
+        "share of the new data's excess variance that AHC takes for channel")
     least_psi: float = _setting(
         0.02, SHARE, 2,
         "floor on the starting model's psi, so that the speaker space can gain directions")
+    find_copies: bool = _setting(
+        True, FLAG, 2,
+        "count vectors that are far too alike to be independent as one recording")
     start: str = _setting(
         "cosine", one_of("cosine", "plda", "random", "labels"), 2,
         "first labels: AHC on cosines in the speaker space, AHC on the model's scores, speakers "
@@ -71,6 +80,10 @@ class Settings:
     exact_limit: int = _setting(
         5000, whole(0), 2,
         "most vectors for which all pairs and all speakers are scored")
+    shortlist: int = _setting(
+        16, whole(2), 2,
+        "neighbours of a vector, whose speakers it may join; under prior dirichlet, the speakers "
+        "that it is scored against, above exact_limit and 32 times as many speakers")
     seed: int = _setting(
         0, whole(0), 2,
         "seed of every random choice in clustering and adaptation")
@@ -81,15 +94,19 @@ class Settings:
     model: str = _setting(
         "point", one_of("point", "bayes"), 3,
         "point estimates of the parameters, or their posteriors")
+    prior: str = _setting(
+        "auto", one_of("auto", "sizes", "dirichlet"), 3,
+        "the prior on partitions: a learnt law of sizes, or the paper's; auto takes the paper's "
+        "if a setting that only it uses is changed")
     eta: float | str = _setting(
         "auto", POSITIVE_SHARE.or_word("auto"), 3,
-        "η, the weight of the source data; auto reads it from the gap between the domains")
+        "η, the weight of the source data; auto counts it as 800 vectors")
     fallback: bool = _setting(
         True, FLAG, 3,
-        "look for no speakers where the data shows no sign of them")
+        "keep the source model where the data shows no speakers, or those found fail a check")
     rounds: int = _setting(
-        5, whole(1, 100_000), 3,
-        "most rounds of AHC and VB; the models of all rounds but the first are averaged")
+        3, whole(1, 100_000), 3,
+        "rounds of AHC and VB, each with the model that the last one made")
     iterations: int = _setting(
         3, whole(0, 100_000), 3,
         "most iterations at κ = 1 in each round")
@@ -108,9 +125,6 @@ class Settings:
     responsibility_floor: float = _setting(
         1e-3, SHARE, 3,
         "responsibilities below this share of a vector's largest become zero")
-    shortlist: int = _setting(
-        16, whole(2), 3,
-        "speakers that a vector is scored against, above exact_limit and 32 times as many speakers")
     initial_weights: str = _setting(
         "counts", one_of("counts", "uniform"), 3,
         "q(π) at the start of each round")
@@ -125,7 +139,7 @@ class Settings:
         "cosine between two speakers' responsibilities from which they are alike")
     minimum_divergence: bool = _setting(
         True, FLAG, 3,
-        "refit the axes of y after each update of the parameters")
+        "refit the axes of y after each update of the parameters, in the last round")
     samples: int = _setting(
         0, whole(0, 100_000), 3,
         "K, hard samples of q(θ) for each update of the parameters; 0 uses q(θ) itself")
@@ -203,6 +217,8 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             object.__setattr__(self, setting.name, parse(setting.name, getattr(self, setting.name)))
+        if self.prior == "sizes" and (self.kappa < 1 or self.samples or "tau0" in self.estimate):
+            raise SpldaError("annealing, sampling and estimating tau0 need prior dirichlet")
         if self.lda_dim is not None and self.transform != "lda":
             raise SpldaError(f"lda_dim needs transform lda, but transform is {self.transform}")
 
@@ -222,6 +238,13 @@ class Settings:
         prices = f" (C_miss {self.c_miss:g}, C_fa {self.c_fa:g})" * (self.c_miss != self.c_fa)
         chosen = self.p_targets if which is None else [self.p_targets[which]]
         return " and ".join(f"{p:g}" for p in chosen) + prices
+
+    @property
+    def learns_sizes(self) -> bool:
+        if self.prior != "auto":
+            return self.prior == "sizes"
+        changed = any(getattr(self, name) != getattr(Settings, name) for name in _DIRICHLET_ONLY)
+        return not changed and "tau0" not in self.estimate and self.merge in ("evidence", "none")
 
     def of_stage(self, stage: int) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names_of_stage(stage)}

@@ -53,8 +53,9 @@ def problem_of(
 
 
 def first_clusters(problem: Problem, jobs: "Jobs | None" = None) -> np.ndarray:
-    with _spread(near_zero(problem)[0], jobs) as problem:
-        return rounds.first_labels(problem)
+    with _spread(near_zero(problem)[0].by_recording(), jobs) as problem:
+        labels = rounds.first_labels(problem)
+    return labels if problem.recordings is None else labels[problem.recordings]
 
 
 def adapt(
@@ -78,17 +79,29 @@ def adapt(
         clusters = start
     problem, origin = near_zero(problem)
     most = problem.settings.rounds * (1 + len(rounds.schedule(problem.settings)))
+    if state is None:
+        problem = problem.by_recording()
+    else:
+        _check_resumable(problem, state)
+        problem = problem if state.recordings is None else problem.by_recording(state.recordings)
+    if (recordings := problem.recordings) is not None:
+        logger.info("the %d vectors are of %d recordings", len(recordings), len(problem.vectors))
+        if clusters is not None:
+            clusters = clusters[np.unique(recordings, return_index=True)[1]]
     with _spread(problem, jobs) as problem:
         if state is not None:
-            _check_resumable(problem, state)
-            state = state if origin is None else moved_state(state, -origin)
+            state = (
+                state.of_recordings()
+                if origin is None
+                else moved_state(state.of_recordings(), -origin)
+            )
             states, most = rounds.resume(problem, state), most - len(state.history) + 1
         else:
             # Renumbered as a utt2spk is when read, so that one stage gives the result of two.
             labels = renumber(rounds.first_labels(problem) if clusters is None else clusters)
             states = rounds.run(problem, labels)
         for state in track(states, "adapting", most):
-            state = state if origin is None else moved_state(state, origin)
+            state = (state if origin is None else moved_state(state, origin)).of_vectors(recordings)
             after_each(state)
     assert state is not None
     return state

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from splda.maths.clustering.chance import Chance
+from splda.maths.clustering.neighbours import Neighbours, Search
+from splda.maths.clustering.regions import Leaders, LocalMerging
+from splda.maths.clustering.similarity import Similarity
 from splda.maths.model import Plda
 from splda.maths.scoring import Scorer
 from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 from splda.maths.vb.assignments import AssignmentRule, Responsibilities
 from splda.maths.vb.passes import Pass, PassResult
+from splda.maths.vb.reassignment import Choices, Reassignment
 from splda.maths.vb.speakers import LatentFrame
 from splda.maths.vb.weights import Weights
 from splda.workflows.scoring import TrialScoring
@@ -21,6 +26,7 @@ _CLASSES = {
     for kind in (
         *(Pass, PassResult, AssignmentRule, HeldOutAffinity, MeanFieldAffinity, LatentFrame),
         *(Weights, TrialScoring, Scorer, Plda),
+        *(Reassignment, Choices, Search, Neighbours, Similarity, LocalMerging, Leaders, Chance),
     )
 }
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")

@@ -1,25 +1,29 @@
-"""Split statistics, q(θ) and scoring into jobs, each of which reads only its share of the vectors.
+"""Split work on the vectors into jobs.
 
 For job J, a scratch folder holds `work.J.npz`, `shared.npz` with what all jobs' work has in
-common, `vectors.J.npz` if vectors stay from one pass to the next, and then `result.J.npz`.
+common, and `vectors.J.npz` if vectors stay from one pass to the next. A result is named for all
+that it was made from and outlives a failure, so that a rerun repeats no job that had finished.
 """
 
+import hashlib
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from splda.base.version import VERSION
 from splda.formats.archive import read_archive, write_archive
 from splda.jobs.launch import DEFAULT_CMD, run_jobs
 from splda.maths.statistics import Statistics
 from splda.maths.vb.assignments import from_labels
-from splda.maths.vb.passes import Pass, PassResult, PassRunner, in_process
+from splda.maths.vb.passes import Pass
+from splda.maths.work import Runner, Work, in_process
 from splda.workflows.packing import pack, unpack
 from splda.workflows.scoring import TrialScoring
 
@@ -40,18 +44,21 @@ class Jobs:
         return self.nj > 1 or bool(self.cmd)
 
     @contextmanager
-    def passes(self, vectors: np.ndarray, name: str) -> Iterator[PassRunner]:
+    def passes(self, vectors: np.ndarray, name: str) -> Iterator[Runner]:
         if not self.wanted:
             yield in_process(vectors)
             return
         shares, numbers = self._shares(len(vectors)), count(1)
         with self._scratch() as scratch:
+            given = _digest([pack(vectors)])
             for job, rows in enumerate(shares, 1):
                 _write(scratch / f"vectors.{job}.npz", pack(vectors[rows]))
 
-            def run_pass(work: Pass) -> PassResult:
+            def run_pass(work: Work) -> Any:
                 parts = [work.share(rows) for rows in shares]
-                return PassResult.join(self._run(scratch, parts, f"{name}.{next(numbers)}"))
+                results = self._run(scratch, parts, f"{name}.{next(numbers)}", given)
+                first = next(results)
+                return first.join(chain([first], results))
 
             yield run_pass
 
@@ -73,39 +80,61 @@ class Jobs:
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
         scratch = (self.folder / self.scratch).absolute()
-        shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir(parents=True)
+        scratch.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        except BaseException:
+            for path in set(scratch.iterdir()) - set(scratch.glob("result.*.npz")):
+                path.unlink(missing_ok=True)
+            with suppress(OSError):  # It holds results.
+                scratch.rmdir()
+            raise
+        shutil.rmtree(scratch, ignore_errors=True)
 
-    def _run(self, scratch: Path, parts: Sequence[Any], name: str) -> Iterator[Any]:
+    def _run(
+        self, scratch: Path, parts: Sequence[Any], name: str, given: str = ""
+    ) -> Iterator[Any]:
         packed = [pack(part) for part in parts]
         shared = {
             key: value
             for key, value in packed[0].items()
             if all(arrays[key] is value for arrays in packed)
         }
-        _write(scratch / "shared.npz", shared)
-        for job, arrays in enumerate(packed, 1):
-            _write(
-                scratch / f"work.{job}.npz", {k: v for k, v in arrays.items() if k not in shared}
-            )
-            (scratch / f"result.{job}.npz").unlink(missing_ok=True)
-        command = [sys.executable, "-m", "splda", "run-job", str(scratch), "JOB"]
-        log = self.folder / "log" / f"{name}.JOB.log"
-        run_jobs(self.cmd or DEFAULT_CMD, len(parts), log, command)
-        return (unpack(_read(scratch / f"result.{job}.npz")) for job in range(1, len(parts) + 1))
+        own = [{k: v for k, v in arrays.items() if k not in shared} for arrays in packed]
+        digest = _digest([{"version": VERSION, "vectors": given}, shared, *own])
+        results = [_result(scratch, digest, job) for job in range(1, len(parts) + 1)]
+        if not all(path.exists() for path in results):
+            _write(scratch / "shared.npz", shared)
+            for job, arrays in enumerate(own, 1):
+                _write(scratch / f"work.{job}.npz", arrays | {"digest": digest})
+            command = [sys.executable, "-m", "splda", "run-job", str(scratch), "JOB"]
+            log = self.folder / "log" / f"{name}.JOB.log"
+            run_jobs(self.cmd or DEFAULT_CMD, len(parts), log, command)
+        return (unpack(_read(path)) for path in results)
 
 
 def run_job(scratch: Path, job: int) -> None:
-    work = unpack(_read(scratch / "shared.npz") | _read(scratch / f"work.{job}.npz"))
-    if isinstance(work, Pass):
-        result = work.run(unpack(_read(scratch / f"vectors.{job}.npz")))
+    own = _read(scratch / f"work.{job}.npz")
+    if (path := _result(scratch, str(own["digest"]), job)).exists():
+        return
+    work = unpack(_read(scratch / "shared.npz") | own)
+    if isinstance(work, TrialScoring):
+        _write(path, pack(work.run()))
     else:
-        result = work.run()
-    _write(scratch / f"result.{job}.npz", pack(result))
+        _write(path, pack(work.run(unpack(_read(scratch / f"vectors.{job}.npz")))))
+
+
+def _result(scratch: Path, digest: str, job: int) -> Path:
+    return scratch / f"result.{digest}.{job}.npz"
+
+
+def _digest(sets: Sequence[dict[str, Any]]) -> str:
+    hashed = hashlib.sha256()
+    for name, value in chain.from_iterable(arrays.items() for arrays in sets):
+        array = np.ascontiguousarray(value)
+        hashed.update(f"{name} {array.dtype} {array.shape}".encode())
+        hashed.update(array.ravel().view(np.uint8).data)
+    return hashed.hexdigest()[:16]
 
 
 def _write(path: Path, arrays: dict[str, Any]) -> None:

@@ -22,13 +22,14 @@ from splda.maths.vb.rows import RowPosterior
 from splda.maths.vb.speakers import SpeakerPosterior
 from splda.maths.vb.weights import Weights
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 SOURCE_VERSION = 1
 
 # The axes of each array of numbers, in the notation of `Archive.check`.
 _STATE_LAYOUT = {
-    **dict.fromkeys(["tau0", "shrinkage", "source_vectors"], ""),
-    "labels": "N",
+    **dict.fromkeys(["tau0", "shrinkage", "source_vectors", "flattening"], ""),
+    **dict.fromkeys(["labels", "confidence", "recordings"], "N"),
+    "neighbours": "recordings k",
     "responsibility_values": "entries",
     "responsibility_speakers": "entries",
     "responsibility_starts": "N+1",
@@ -91,6 +92,12 @@ def write_state(path: Path, saved: SavedState) -> None:
         "shrinkage": state.plan.shrinkage,
         "source_vectors": state.plan.source_vectors,
         "fallback": state.plan.fallback,
+        "flattening": state.plan.flattening,
+        "refusal": state.plan.refusal,
+        "recordings": np.arange(len(state.confidence))
+        if state.recordings is None
+        else state.recordings,
+        "neighbours": np.zeros((0, 0), np.int32) if state.neighbours is None else state.neighbours,
         "history": np.array(state.history, np.float64),
         "round_means": [model.mean for model in earlier],
         "round_transforms": [model.transform for model in earlier],
@@ -101,11 +108,22 @@ def write_state(path: Path, saved: SavedState) -> None:
 
 def read_state(path: Path) -> SavedState:
     saved = read_archive(path, "state", STATE_VERSION)
+    # Version 1 had no recordings, neighbours, refusal or flattening.
+    saved.setdefault("recordings", np.arange(np.size(saved["labels"])))
+    saved.setdefault("neighbours", np.zeros((0, 0), np.int32))
+    saved.setdefault("refusal", np.array(""))
+    saved.setdefault("flattening", np.array(0.0))
     _check_state(saved)
+    recordings, reasons = saved["recordings"], (str(saved["fallback"]), str(saved["refusal"]))
     entries = [saved[f"responsibility_{part}"] for part in ("values", "speakers", "starts")]
     rounds = zip(saved["round_means"], saved["round_transforms"], saved["round_psis"], strict=True)
     state = State(
-        Plan(float(saved["shrinkage"]), float(saved["source_vectors"]), str(saved["fallback"])),
+        Plan(
+            float(saved["shrinkage"]),
+            float(saved["source_vectors"]),
+            *reasons,
+            float(saved["flattening"]),
+        ),
         _belief(saved),
         Responsibilities(tuple(entries), shape=(len(saved["labels"]), len(saved["tau"]))),
         Weights(saved["tau"], float(saved["tau0"])),
@@ -114,6 +132,9 @@ def read_state(path: Path) -> SavedState:
             Iteration(int(iteration), int(round_), kappa, bound, int(speakers), tau0)
             for iteration, round_, kappa, bound, speakers, tau0 in saved["history"].tolist()
         ),
+        saved["confidence"],
+        recordings if recordings.max() + 1 < len(recordings) else None,
+        saved["neighbours"] if saved["neighbours"].size else None,
         tuple(Plda(*arrays) for arrays in rounds),
     )
     return SavedState(state, saved.words("keys"), saved.words("speaker_names"))
@@ -134,6 +155,14 @@ def _check_state(saved: Archive) -> None:
     saved.require(len(saved.words("keys")) in (0, sizes["N"]), "keys")
     saved.require(len(saved.words("speaker_names")) in (0, sizes["M"]), "speaker_names")
     _check_responsibilities(saved, sizes)
+    numbers, neighbours = np.unique(saved["recordings"]), saved["neighbours"]
+    saved.require(
+        numbers.dtype.kind == "i" and (numbers == np.arange(len(numbers))).all(), "recordings"
+    )
+    in_range = (
+        neighbours.dtype.kind == "i" and ((neighbours >= 0) & (neighbours < len(numbers))).all()
+    )
+    saved.require(in_range and len(neighbours) in (0, len(numbers)), "neighbours")
 
 
 def _check_responsibilities(saved: Archive, sizes: dict[str, int]) -> None:

@@ -4,14 +4,15 @@ import numpy as np
 
 from splda.maths.adaptation import tuning
 from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.recordings import COPY_DISTANCE, channel_distances
 from splda.maths.adaptation.start import given_shrinkage, starting_model
 from splda.maths.adaptation.state import Plan
-from splda.maths.clustering.similarity import speaker_cosines
-from splda.maths.linalg import VARIANCE_FLOOR, mean_variance, shrink
+from splda.maths.linalg import VARIANCE_FLOOR, mean_variance
 from splda.maths.model import total_covariance
-from splda.maths.statistics import Statistics
+from splda.maths.statistics import Statistics, renumber, scatter
 from splda.maths.vb.bayes import BayesianEstimate, PriorSettings
 from splda.maths.vb.belief import Belief, Regulariser
+from splda.maths.vb.collapsed import FLATTENING, CollapsedBayes
 from splda.maths.vb.loop import VariationalBayes
 from splda.maths.vb.point import PointEstimate
 
@@ -19,58 +20,71 @@ from splda.maths.vb.point import PointEstimate
 # vectors each, and of this many in all when η is a number.
 _VECTORS_PER_SPEAKER = 8
 _NOMINAL_SOURCE_VECTORS = 4000
-# However far off the source is, it is the only check on mistakes in the labels that we find.
-# Those are commoner when the vectors are few, and the source then counts for more.
-_LEAST_SOURCE_VECTORS, _FEW_VECTORS = 800, 600
-# Real vectors are not independent, and their labels are only our guesses.
-_WORTH_OF_A_FOUND_LABEL = 0.25
-
+# Under `eta: auto`. However far off the source is, it is the only check on the labels that we find.
+_SOURCE_VECTORS = 800.0
 _LEAST_VECTORS = 20
-_LEAST_NEIGHBOUR_EXCESS = 0.7
-_A_HANDFUL = 10
 
 
 def make_plan(problem: Problem, labels: np.ndarray) -> Plan:
     """`labels` is the first partition."""
-    settings, model = problem.settings, problem.model
-    fallback = _why_not_cluster(problem, labels)
+    fallback, eta = _why_not_cluster(problem, labels), problem.settings.eta
     shrinkage = given_shrinkage(problem)
     if shrinkage is None and fallback:
         shrinkage = tuning.CAUTIOUS_SHRINKAGE
     elif shrinkage is None:
         shrinkage = tuning.choose_shrinkage(problem.vectors, labels, problem.recentred_model)
-
     size = problem.source.statistics.num_vectors if problem.source else _NOMINAL_SOURCE_VECTORS
-    if not isinstance(settings.eta, str):
-        return Plan(shrinkage, settings.eta * size, fallback)
-    found = Statistics.of_labels(problem.vectors, labels)
-    within = shrink(model.within, tuning.CAUTIOUS_SHRINKAGE)
-    worth = tuning.source_worth(within, found) / _WORTH_OF_A_FOUND_LABEL
-    least = _LEAST_SOURCE_VECTORS * max(1, _FEW_VECTORS / len(problem.vectors))
-    return Plan(shrinkage, min(max(worth, least), size), fallback)
+    weight = min(_SOURCE_VECTORS, float(size)) if isinstance(eta, str) else eta * size
+    collapsed = problem.settings.learns_sizes and problem.settings.method == "vb" and not fallback
+    return Plan(shrinkage, weight, fallback, flattening=FLATTENING if collapsed else 0.0)
+
+
+def is_guarded(problem: Problem) -> bool:
+    """Whether we may decline to adapt. We may not where the user has said who the speakers are."""
+    settings = problem.settings
+    told = settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
+    return settings.fallback and settings.method == "vb" and not told
 
 
 def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
-    settings = problem.settings
-    told = settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
-    if told or not settings.fallback or settings.method != "vb":
+    if not is_guarded(problem):
         return ""
-    if len(problem.vectors) < _LEAST_VECTORS:
-        return f"there are fewer than {_LEAST_VECTORS} vectors"
-    # A handful of speakers make up the covariance, and so the noise that they would be compared
-    # with. But chance does not make a few large clusters.
-    if labels.max() + 1 <= min(_A_HANDFUL, len(labels) / _A_HANDFUL):
-        return ""
-    cosines = speaker_cosines(starting_model(problem), problem.vectors)
-    if tuning.neighbour_excess(cosines, problem.rng(2)) < _LEAST_NEIGHBOUR_EXCESS:
-        return "the vectors' nearest neighbours are hardly nearer than chance"
+    if len(labels) < _LEAST_VECTORS:
+        copies = "" if problem.recordings is None else ", with each recording counted once"
+        return f"there are fewer than {_LEAST_VECTORS} vectors{copies}"
+    if labels.max() + 1 == len(labels):
+        return (
+            "no vectors are clearly more alike than the rest, as when each has a speaker of its "
+            "own or all have the same"
+        )
     return ""
+
+
+def why_refuse(problem: Problem, labels: np.ndarray) -> str:
+    """A check with no labels on the speakers found: are they as varied as speakers are?"""
+    sizes = np.bincount(labels)
+    if not is_guarded(problem) or sizes.max() == 1:
+        return ""
+    points = channel_distances(problem.model, problem.vectors).points
+    within = np.trace(Statistics.of_labels(points, renumber(labels)).within_scatter)
+    if (spread := within / np.sum(sizes[sizes > 0] - 1)) > COPY_DISTANCE:
+        return ""
+    return (
+        f"the speakers found vary only {spread:.0%} as much as speakers do, so they are probably "
+        "recordings: copies, pieces or overlapping windows. Give utt2uniq or segments"
+    )
 
 
 def set_up(problem: Problem, plan: Plan) -> VariationalBayes:
     regularise = Regulariser(VARIANCE_FLOOR * _unit_variance(problem), plan.shrinkage)
     source = _weighted_source(problem, plan)
-    return VariationalBayes(problem.run_pass, source, problem.fixed, regularise, problem.settings)
+    settings, vectors = problem.settings, problem.vectors
+    shared = problem.run_pass, source, problem.fixed, regularise, settings
+    if not settings.learns_sizes:
+        return VariationalBayes(*shared)
+    # The user's label is as likely to be right as all the others together.
+    loyalty = np.log(len(vectors)) if settings.start == "labels" else 0.0
+    return CollapsedBayes(*shared, vectors, scatter(vectors), None, loyalty)
 
 
 def first_belief(problem: Problem, plan: Plan) -> Belief:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from splda.maths.adaptation.provenance import Provenance
+from splda.maths.adaptation.recordings import find_recordings, recording_means
 from splda.maths.model import Plda, total_covariance
-from splda.maths.statistics import Statistics, mean_and_covariance
-from splda.maths.vb.passes import PassRunner, in_process
+from splda.maths.statistics import Statistics, mean_and_covariance, renumber
+from splda.maths.work import Runner, in_process
 from splda.settings import Settings
 
 # A shift of the mean below this share of the variance is left to VB. Vectors that were centred
@@ -33,6 +34,7 @@ class Problem:
         source: None where the user has only the model.
         known: the speakers that the user has named, numbered from 0, and −1 elsewhere, (N,).
         runner: makes VB's passes over the vectors, if not this process.
+        recordings: where `vectors` are the means of recordings, the row of each given vector.
     """
 
     model: Plda
@@ -40,11 +42,30 @@ class Problem:
     settings: Settings
     source: SourceSummary | None = None
     known: np.ndarray | None = None
-    runner: PassRunner | None = None
+    runner: Runner | None = None
     provenance: Provenance = field(default_factory=Provenance)
+    recordings: np.ndarray | None = None
+
+    def by_recording(self, recordings: np.ndarray | None = None) -> "Problem":
+        """The problem with one vector for each recording. They are found if they are not given."""
+        if recordings is None and self.settings.method == "vb":
+            found = find_recordings(
+                self.model, self.vectors, self.provenance, self.settings.find_copies, self.rng(6)
+            )
+            # Whatever the user calls two speakers stays two.
+            named = np.full(found.max() + 1, -1)
+            np.maximum.at(named, found, self.fixed)
+            speaker = np.where(self.fixed >= 0, self.fixed, named[found])
+            recordings = renumber(found * (speaker.max() + 2) + speaker)
+        if recordings is None or recordings.max() + 1 == len(recordings):
+            return self
+        known = np.full(recordings.max() + 1, -1)
+        np.maximum.at(known, recordings, self.fixed)
+        vectors = recording_means(self.vectors, recordings)
+        return replace(self, vectors=vectors, known=known, recordings=recordings)
 
     @property
-    def run_pass(self) -> PassRunner:
+    def run_pass(self) -> Runner:
         return self.runner or in_process(self.vectors)
 
     @cached_property

@@ -16,7 +16,7 @@ COVARIANCE_METHODS = ("kaldi", "coral", "coral+")
 
 
 def model_without_vb(problem: Problem, plan: Plan, labels: np.ndarray) -> Plda:
-    if plan.fallback:
+    if plan.fallback or plan.refusal:
         return with_shrinkage(problem.recentred_model, plan.shrinkage)
     if problem.settings.method == "ahc":
         return retrained(problem, labels)

@@ -9,24 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.maths.adaptation.plan import first_belief, make_plan, set_up
+from splda.maths.adaptation.plan import first_belief, make_plan, set_up, why_refuse
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.rivals import model_without_vb
-from splda.maths.adaptation.start import impose_known, partitions, starting_model, wary_of_excess
+from splda.maths.adaptation.start import impose_known, nearest_vectors, partitions, starting_model
 from splda.maths.adaptation.state import Iteration, Plan, State
-from splda.maths.linalg import matrix_power
-from splda.maths.model import Plda, total_covariance
 from splda.maths.vb import assignments
 from splda.maths.vb.belief import Belief
+from splda.maths.vb.collapsed import CollapsedBayes
 from splda.maths.vb.loop import Posterior, VariationalBayes
 from splda.maths.vb.point import PointEstimate
 from splda.settings import Settings
 
 logger = logging.getLogger(__name__)
-
-# When a round moves W⁻¹ by less than this, relative to the total variance, another would find the
-# same tree.
-_SETTLED = 0.02
 
 
 def first_labels(problem: Problem) -> np.ndarray:
@@ -74,8 +69,7 @@ def resume(problem: Problem, state: State) -> Iterator[State]:
     """Go on from a state as far as the settings now allow. The first one yielded is that state."""
     yield state
     if uses_vb(problem, state.plan):
-        vb = set_up(problem, state.plan)
-        kappa = state.history[-1].kappa
+        vb, kappa = set_up(problem, state.plan), state.history[-1].kappa
         q = vb.begin(state.belief, state.responsibilities, state.weights.prior, kappa)
         yield from _continue(problem, vb, replace(q, weights=state.weights), state)
 
@@ -85,7 +79,7 @@ def finish(states: Iterator[State]) -> State:
 
 
 def uses_vb(problem: Problem, plan: Plan) -> bool:
-    return problem.settings.method == "vb" and not plan.fallback
+    return problem.settings.method == "vb" and not plan.fallback and not plan.refusal
 
 
 def _run(problem: Problem, plan: Plan, labels: np.ndarray) -> Iterator[State]:
@@ -95,7 +89,7 @@ def _run(problem: Problem, plan: Plan, labels: np.ndarray) -> Iterator[State]:
         belief = PointEstimate.from_plda(model_without_vb(problem, plan, labels))
         yield _record(vb, vb.begin(belief, assignments.from_labels(labels), tau0), plan)
         return
-    q = _begin_round(problem, vb, first_belief(problem, plan), labels, tau0)
+    q = _begin_round(problem, _for_round(vb, 1), first_belief(problem, plan), labels, tau0)
     state = _record(vb, q, plan)
     yield state
     yield from _continue(problem, vb, q, state)
@@ -104,21 +98,49 @@ def _run(problem: Problem, plan: Plan, labels: np.ndarray) -> Iterator[State]:
 def _continue(
     problem: Problem, vb: VariationalBayes, q: Posterior, state: State
 ) -> Iterator[State]:
-    settings = problem.settings
+    settings, neighbours = problem.settings, state.neighbours
     while True:
-        history, earlier = state.history, state.earlier_models
+        history, number = state.history, state.history[-1].round
         kappa = next_kappa(history, settings, len(problem.vectors))
+        if kappa is None and number >= _last_round(settings):
+            break
+        if isinstance(vb, CollapsedBayes):
+            # One search serves all rounds: after the first update, neighbours hardly move.
+            if neighbours is None:
+                neighbours = nearest_vectors(problem, state.model())
+            vb = replace(vb, neighbours=neighbours)
         if kappa is not None:
-            q = vb.iterate(q, kappa, problem.rng(3, len(history)))
-        elif _wants_another_round(problem, state):
-            earlier = (*earlier, q.belief.to_plda())
-            count = None if settings.num_speakers == "auto" else history[0].speakers
-            labels = partitions(problem, wary_of_excess(problem, state.model()), [count])[0]
-            q = _begin_round(problem, vb, q.belief, labels, q.weights.prior)
+            q = _for_round(vb, number).iterate(q, kappa, problem.rng(3, len(history)))
         else:
-            return
-        state = _record(vb, q, state.plan, kappa or 1.0, history, earlier)
+            last = replace(state, neighbours=neighbours)
+            count = None if settings.num_speakers == "auto" else history[0].speakers
+            labels, number = partitions(problem, state.model(), [count], last)[0], number + 1
+            q = _begin_round(problem, _for_round(vb, number), q.belief, labels, q.weights.prior)
+        state = _record(vb, q, state.plan, kappa or 1.0, history, number)
+        state = replace(state, neighbours=neighbours)
         yield state
+
+    if refusal := why_refuse(problem, state.labels):
+        logger.warning("keeping the source model, because %s", refusal)
+        plan = replace(state.plan, refusal=refusal, flattening=0.0)
+        belief = PointEstimate.from_plda(model_without_vb(problem, plan, state.labels))
+        speakers = vb.speaker_posterior(vb.update_speakers(replace(q, belief=belief)))
+        yield replace(state, plan=plan, belief=belief, speakers=speakers, earlier_models=())
+
+
+def _last_round(settings: Settings) -> int:
+    # Clustering again would throw away a start that the user asked for.
+    return settings.rounds if settings.start in ("cosine", "plda") else 1
+
+
+def _for_round(vb: VariationalBayes, number: int) -> VariationalBayes:
+    """Minimum divergence waits for the last round.
+
+    It fits V closely to the present labels, and the next tree would only repeat their mistakes.
+    """
+    if number >= _last_round(vb.settings):
+        return vb
+    return replace(vb, settings=replace(vb.settings, minimum_divergence=False))
 
 
 def _begin_round(
@@ -148,33 +170,17 @@ def next_kappa(history: tuple[Iteration, ...], settings: Settings, vectors: int)
     return remaining[0] if remaining else None
 
 
-def _wants_another_round(problem: Problem, state: State) -> bool:
-    settings = problem.settings
-    # Clustering again would throw away a start that the user asked for.
-    if settings.start not in ("cosine", "plda") or state.history[-1].round >= settings.rounds:
-        return False
-    earlier = state.earlier_models
-    return not earlier or _change(earlier[-1], state.belief.to_plda()) >= _SETTLED
-
-
-def _change(old: Plda, new: Plda) -> float:
-    """The root mean square change of W⁻¹ along the axes of the whitened vectors."""
-    whitening = matrix_power(total_covariance(new), -0.5)
-    difference = whitening @ (new.within - old.within) @ whitening
-    return float(np.linalg.norm(difference) / np.sqrt(new.dim))
-
-
 def _record(
     vb: VariationalBayes,
     q: Posterior,
     plan: Plan,
     kappa: float = 1.0,
     history: tuple[Iteration, ...] = (),
-    earlier: tuple[Plda, ...] = (),
+    number: int = 1,
 ) -> State:
     speakers = int(np.count_nonzero(np.bincount(assignments.likeliest(q.responsibilities))))
-    row = Iteration(len(history), len(earlier) + 1, kappa, vb.bound(q), speakers, q.weights.prior)
+    row = Iteration(len(history), number, kappa, vb.bound(q), speakers, q.weights.prior)
     logger.info("iteration %d, round %d: kappa %.2f, bound %.1f, %d speakers", *row[:5])
-    return State(
-        plan, q.belief, q.responsibilities, q.weights, q.speakers, (*history, row), earlier
-    )
+    sure = assignments.confidence(q.responsibilities) if q.confidence is None else q.confidence
+    posteriors = q.belief, q.responsibilities, q.weights, vb.speaker_posterior(q)
+    return State(plan, *posteriors, (*history, row), sure)

@@ -6,14 +6,20 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.state import State
 from splda.maths.adaptation.tuning import CAUTIOUS_SHRINKAGE, with_shrinkage
-from splda.maths.clustering.cut import cut_at_speakers
+from splda.maths.clustering.chance import Chance
 from splda.maths.clustering.linkage import average_linkage
+from splda.maths.clustering.neighbours import PROBES, find_neighbours
+from splda.maths.clustering.regions import LocalMerging, regions_of
 from splda.maths.clustering.similarity import plda_scores, speaker_cosines
 from splda.maths.linalg import blocks, excess
 from splda.maths.model import Plda, limit_rank, total_covariance
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import renumber
+
+# Vectors that show how alike most pairs are, and how alike the nearest are.
+_SAMPLE, _LARGE_SAMPLE = 5000, 100_000
 
 
 def given_shrinkage(problem: Problem) -> float | None:
@@ -24,7 +30,7 @@ def given_shrinkage(problem: Problem) -> float | None:
 
 
 def starting_model(problem: Problem, shrinkage: float | None = None) -> Plda:
-    """The source model, moved, shrunk and made wary."""
+    """The source model, moved and shrunk."""
     settings, model = problem.settings, problem.model
     if settings.rank is not None and settings.rank > model.dim:
         raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
@@ -33,47 +39,68 @@ def starting_model(problem: Problem, shrinkage: float | None = None) -> Plda:
     # EM scales each psi, so it could never raise one that the source data left at zero.
     floored = replace(problem.recentred_model, psi=np.maximum(model.psi, settings.least_psi))
     shrunk = with_shrinkage(floored, CAUTIOUS_SHRINKAGE if shrinkage is None else shrinkage)
-    return limit_rank(wary_of_excess(problem, shrunk), settings.rank)
+    return limit_rank(shrunk, settings.rank)
 
 
-def wary_of_excess(problem: Problem, model: Plda) -> Plda:
-    """Where the new data is wider than the model expects, take part of that for channel.
+def widened(problem: Problem, model: Plda) -> Plda:
+    """Where the new data is wider than a model expects, take part of that for channel.
 
     Those directions would otherwise swamp the rest, and AHC would find a few large groups.
     """
-    # Sampling alone widens some directions by this much (Marchenko and Pastur).
-    chance = (1 + np.sqrt(model.dim / len(problem.vectors))) ** 2
-    extra = excess(problem.moments[1], chance * total_covariance(model))
-    within = model.within + problem.settings.excess_share * extra
-    return Plda.from_covariances(model.mean, model.between, within)
+    count, dim = problem.vectors.shape
+    sample = problem.vectors[:: count // _SAMPLE + 1]
+    alike = Chance.of(speaker_cosines(starting_model(problem), sample), problem.rng(2)).share
+    # Sampling alone widens some directions (Marchenko and Pastur), and most of all where a few
+    # speakers make up the data. The draws number between the vectors and the speakers, 1 / alike.
+    draws = np.sqrt(count / max(alike, 1 / count))
+    covariance = problem.moments[1] / (1 + np.sqrt(dim / draws)) ** 2
+    extra = problem.settings.excess_share * excess(covariance, total_covariance(model))
+    return Plda.from_covariances(model.mean, model.between, model.within + extra)
 
 
-def partitions(problem: Problem, model: Plda, counts: list[int | None]) -> list[np.ndarray]:
-    """Labels for each count of speakers, by the `start` setting. None finds the count."""
+def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:
+    """Each vector's nearest others under a model, (N, k)."""
+    cosines = speaker_cosines(widened(problem, model), problem.vectors)
+    k, rng = min(problem.settings.shortlist, len(cosines)), problem.rng(7)
+    return find_neighbours(cosines, k, PROBES, rng, run=problem.runner).index
+
+
+def partitions(
+    problem: Problem, model: Plda, counts: list[int | None], last: State | None = None
+) -> list[np.ndarray]:
+    """Labels for each count of speakers, by the `start` setting. None finds the count.
+
+    `last` is the state at the end of the round before, if there was one.
+    """
     settings, vectors = problem.settings, problem.vectors
     if max(count or 1 for count in counts) > len(vectors):
         raise SpldaError(f"num_speakers is {settings.num_speakers}, for {len(vectors)} vectors")
-    if settings.start == "random" and None not in counts:
+    by_scores = settings.start == "plda"
+    model = widened(problem, model)
+    if counts == [None] and not by_scores:
+        labels = _find_speakers(problem, model, last)
+        if settings.start != "random":
+            return [labels]
+        counts = [int(labels.max()) + 1]
+    if settings.start == "random":
         return [random_speakers(model, vectors, count or 1, problem.rng(1)) for count in counts]
-    similarity = (
-        plda_scores(Scorer(model), vectors)
-        if settings.start == "plda"
-        else speaker_cosines(model, vectors)
-    )
-    tree = average_linkage(similarity, settings.exact_limit, settings.seed)
-    del similarity  # As large as the vectors.
+    items = plda_scores(Scorer(model), vectors) if by_scores else speaker_cosines(model, vectors)
+    tree = average_linkage(items, settings.exact_limit, settings.seed)
+    threshold = settings.threshold
+    return [tree.cut_at_count(n) if n else tree.cut_at_threshold(threshold) for n in counts]
 
-    def cut(count: int | None) -> np.ndarray:
-        if count is not None:
-            return tree.cut_at_count(count)
-        if settings.start == "plda":
-            return tree.cut_at_threshold(settings.threshold)
-        labels = cut_at_speakers(tree, model, vectors, settings.check_merges)
-        if settings.start == "random":
-            return random_speakers(model, vectors, int(labels.max()) + 1, problem.rng(1))
-        return labels
 
-    return [cut(count) for count in counts]
+def _find_speakers(problem: Problem, model: Plda, last: State | None) -> np.ndarray:
+    settings, vectors = problem.settings, problem.vectors
+    cosines = speaker_cosines(model, vectors[:: (len(vectors) - 1) // _LARGE_SAMPLE + 1])
+    chance = Chance.of(cosines, problem.rng(2))
+    if chance.threshold == 1:
+        return np.arange(len(vectors))
+    regions = regions_of(model, vectors, last.labels if last else None, problem.rng(8))
+    graph = last.neighbours if last else None, settings.shortlist, settings.seed
+    work = LocalMerging(model, chance, settings.check_merges, vectors, regions, *graph)
+    found = problem.run_pass(work) if len(vectors) > settings.exact_limit else work.run()
+    return renumber(found.leaders[np.argsort(found.rows)])
 
 
 def random_speakers(

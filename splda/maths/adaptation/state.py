@@ -1,11 +1,11 @@
 """How far a run has come: enough to go on from, and to read the result from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from splda.maths.model import Plda, average, limit_rank
+from splda.maths.model import Plda, average, flatten, limit_rank
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.belief import Belief
@@ -32,16 +32,27 @@ class Plan:
     Attributes:
         source_vectors: η·N_d, the number of new vectors that the source counts as.
         fallback: why no speakers were looked for, or "" if they were.
+        refusal: why the model that was adapted to them is not used, or "" if it is.
+        flattening: how far the psi of the model are moved toward their mean.
     """
 
     shrinkage: float
     source_vectors: float
     fallback: str
+    refusal: str = ""
+    flattening: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The posteriors after the last iteration of `history`, and the models of earlier rounds."""
+    """The posteriors after the last iteration of `history`.
+
+    Attributes:
+        confidence: the probability that each vector's likeliest speaker is right, (N,).
+        recordings: each vector's recording, or None where each is its own, (N,).
+        neighbours: the recordings whose speakers each recording may join, if they were looked for.
+        earlier_models: only in states of format 1, whose model is the average of their rounds.
+    """
 
     plan: Plan
     belief: Belief
@@ -49,15 +60,35 @@ class State:
     weights: Weights
     speakers: SpeakerPosterior
     history: tuple[Iteration, ...]
-    earlier_models: tuple[Plda, ...]
+    confidence: np.ndarray
+    recordings: np.ndarray | None = None
+    neighbours: np.ndarray | None = None
+    earlier_models: tuple[Plda, ...] = ()
 
     @property
     def labels(self) -> np.ndarray:
         return assignments.likeliest(self.responsibilities)
 
     @property
-    def confidence(self) -> np.ndarray:
-        return assignments.confidence(self.responsibilities)
+    def copies(self) -> int:
+        """How many vectors were taken for further parts of another's recording."""
+        return (
+            0 if self.recordings is None else len(self.recordings) - int(self.recordings.max()) - 1
+        )
+
+    def of_vectors(self, recordings: np.ndarray | None) -> "State":
+        """This state, whose rows are recordings, with a row for each of their vectors."""
+        return self if recordings is None else self._of_rows(recordings, recordings)
+
+    def of_recordings(self) -> "State":
+        """Undo `of_vectors`."""
+        if self.recordings is None:
+            return self
+        return self._of_rows(np.unique(self.recordings, return_index=True)[1], None)
+
+    def _of_rows(self, rows: np.ndarray, recordings: np.ndarray | None) -> "State":
+        chosen, sure = self.responsibilities[rows], self.confidence[rows]
+        return replace(self, responsibilities=chosen, confidence=sure, recordings=recordings)
 
     @property
     def kind(self) -> str:
@@ -65,8 +96,8 @@ class State:
         return "point" if isinstance(self.belief, PointEstimate) else "bayes"
 
     def model(self) -> Plda:
-        """The adapted model. Rounds make different mistakes, so it is their average."""
-        last = self.belief.to_plda()
+        """The adapted model."""
+        last = flatten(self.belief.to_plda(), self.plan.flattening)
         if len(self.earlier_models) < 2:
             return last
         return limit_rank(average([*self.earlier_models[1:], last]), last.rank)

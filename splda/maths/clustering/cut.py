@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from splda.maths.clustering.similarity import same_speaker_cosine
+from splda.maths.clustering.chance import Chance
 from splda.maths.clustering.tree import MergeTree
 from splda.maths.linalg import blocks, project
 from splda.maths.model import Plda
-from splda.maths.vb.speakers import merge_gain
 
 # The contrast is flat near its peak, so the cut goes in the middle of all that come this close.
 _PLATEAU = 0.03
-# With few vectors to a speaker, groups such as the sexes stand out more than speakers do. So no
-# merge is made below this share of the cosine that the model expects within a speaker.
-_LOWEST_CUT = 0.25
+# The share of a vector that is its speaker's, and so does not average out in a cluster.
+SPEAKER_SHARE = 0.5
 
 # A speaker's recordings share words and sessions, so that a vector is worth less than the model
 # thinks, and at full weight the model would split most speakers. It gets the highest of these
@@ -21,20 +19,35 @@ _EVIDENCE_WEIGHTS = (0.2, 0.3, 0.45, 0.67, 1.0)
 _MORE_CLUSTERS = 0.12
 
 
-def cut_at_speakers(tree: MergeTree, model: Plda, vectors: np.ndarray, check: bool) -> np.ndarray:
-    """Cut a tree of `speaker_cosines` where clusters stand out most.
+def cut_at_speakers(
+    tree: MergeTree, chance: Chance, model: Plda, vectors: np.ndarray, check: bool
+) -> np.ndarray:
+    """Cut a tree of cosines where clusters stand out most, but make no merge that chance explains.
 
     One height cannot suit all speakers: children, say, are nearer to one another than adults are.
-    With `check`, the merges that the model rejects are then undone.
+    With `check`, clusters are then split wherever the model rejects a merge.
     """
-    plausible = np.count_nonzero(tree.similarity >= _LOWEST_CUT * same_speaker_cosine(model))
-    merges = min(most_contrasted_cut(tree), int(plausible))
-    made = np.arange(len(tree.children)) < merges
+    merges = most_contrasted_cut(tree)
+    merges = min(merges, int(np.sum(tree.similarity >= chance.level(SPEAKER_SHARE))))
+    made = np.zeros(len(tree.children), bool)
+    made[:merges] = _beyond_chance(tree, merges, chance)
     if check:
         accepted = _merge_gains(tree, merges, model, vectors) >= 0
         clusters = tree.num_vectors - accepted.sum(axis=1)
-        made[:merges] = accepted[np.flatnonzero(clusters <= (1 + _MORE_CLUSTERS) * clusters[0])[-1]]
+        weight = np.flatnonzero(clusters <= (1 + _MORE_CLUSTERS) * clusters[0])[-1]
+        made[:merges] &= accepted[weight]
     return tree.labels(made)
+
+
+def _beyond_chance(tree: MergeTree, merges: int, chance: Chance) -> np.ndarray:
+    """Which of the first merges join clusters more alike than strangers of their sizes can be."""
+    sizes, made = np.ones(tree.num_vectors + merges), np.empty(merges, bool)
+    for generation in _generations(tree, merges):
+        both = sizes[tree.children[generation]]
+        spread = np.sqrt((SPEAKER_SHARE + (1 - SPEAKER_SHARE) / both).prod(axis=1))
+        made[generation] = tree.similarity[generation] >= chance.level(spread)
+        sizes[tree.num_vectors + generation] = both[:, 0] + made[generation] * both[:, 1]
+    return made
 
 
 def most_contrasted_cut(tree: MergeTree) -> int:
@@ -63,17 +76,21 @@ def _contrasts(tree: MergeTree) -> np.ndarray:
 
 def _merge_gains(tree: MergeTree, merges: int, model: Plda, vectors: np.ndarray) -> np.ndarray:
     """The gain in marginal likelihood from each of the first merges, (weights, merges)."""
-    evidence = project(vectors, model.mean, np.sqrt(model.psi)[:, None] * model.transform)
-    psi, counts = model.psi.astype(evidence.dtype), tree.sizes.astype(evidence.dtype)
-    gains = np.empty((len(_EVIDENCE_WEIGHTS), merges))
+    count, evidence = tree.num_vectors, project(vectors, model.mean, model.transform)
+    weights = np.array(_EVIDENCE_WEIGHTS, np.float32)[:, None, None]
+    sizes, group = np.unique(tree.sizes[: count + merges], return_inverse=True)
+    precisions = (1 + weights * sizes[:, None] * model.psi).astype(np.float32)
+    pulls, costs = weights**2 * model.psi.astype("f") / precisions, np.log(precisions).sum(axis=2)
+    fits = np.empty((len(weights), count + merges), np.float32)
+    fits[:, :count] = np.hstack([pulls[:, 0] @ evidence[rows].T ** 2 for rows in blocks(count, 64)])
     for generation in _generations(tree, merges):
         for block in blocks(len(generation), model.dim, elements=1 << 16):
-            pairs = tree.children[generation[block]].T
-            sums = evidence[tree.leaders[pairs]]
-            for row, weight in zip(gains, _EVIDENCE_WEIGHTS, strict=True):
-                row[generation[block]] = merge_gain(psi, weight * counts[pairs], weight * sums)
-            evidence[tree.leaders[pairs[0]]] = sums[0] + sums[1]
-    return gains
+            nodes = count + generation[block]
+            larger, smaller = tree.leaders[tree.children[generation[block]].T]
+            evidence[larger] = sums = evidence[larger] + evidence[smaller]
+            fits[:, nodes] = np.einsum("wnd,nd->wn", pulls[:, group[nodes]], sums**2)
+    fits -= costs[:, group]
+    return (fits[:, count:] - fits[:, tree.children[:merges]].sum(axis=2)) / 2
 
 
 def _generations(tree: MergeTree, merges: int) -> list[np.ndarray]:

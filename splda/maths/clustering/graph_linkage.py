@@ -44,6 +44,32 @@ def link_on_graph(items: Similarity, rng: np.random.Generator) -> tuple[np.ndarr
     return np.vstack(forest.links), np.hstack(forest.similarities)
 
 
+def link_neighbours(
+    items: Similarity, index: np.ndarray, floor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same down to `floor`, with no search: only clusters that hold neighbours can merge.
+
+    `index` names some neighbours of each item, (N, k). What is left is linked at `floor`.
+    """
+    forest, count = _Forest(items), len(items)
+    i, j = _distinct_edges(np.arange(count).repeat(index.shape[1]), index.ravel(), count)
+    edges = _scored(items, i, j, floor)
+    while len(edges[0]):
+        i, j, scores = edges
+        pairs = mutual_nearest(i, j, scores, np.full(count, floor, np.float32))
+        kept, absorbed = i[pairs], j[pairs]
+        forest.merge(kept, absorbed, scores[pairs])
+        successor, touched = np.arange(count, dtype=np.int32), np.zeros(count, bool)
+        successor[absorbed] = kept
+        touched[kept] = touched[absorbed] = True
+        edges = _rewired(forest, edges, successor, touched, floor)
+    left = np.flatnonzero(forest.sizes)
+    links = np.column_stack([left[:-1], left[1:]])
+    return np.vstack([*forest.links, links]), np.hstack(
+        [*forest.similarities, [floor] * len(links)]
+    )
+
+
 class _Forest:
     """The clusters so far, and the merges that made them. One that is absorbed has size 0."""
 
@@ -93,37 +119,52 @@ def _merge_mutual_nearest(forest: _Forest, neighbours: Neighbours, level: float)
     ceiling = np.full(count, level, np.float32)
     if k < count - 1:
         ceiling = np.maximum(ceiling, neighbours.similarity[:, -1])
-    rows, places = np.nonzero(neighbours.similarity >= level)
-    i, j, first = _distinct_edges(rows, neighbours.index[rows, places], count)
-    scores = neighbours.similarity[rows, places][first]
+    i, j = _distinct_edges(np.arange(count).repeat(k), neighbours.index.ravel(), count)
+    edges = _scored(forest.means, i, j, level)
 
-    while len(scores):
+    while len(edges[0]):
+        i, j, scores = edges
         pairs = mutual_nearest(i, j, scores, ceiling)
         kept, absorbed = i[pairs], j[pairs]
         share = forest.merge(kept, absorbed, scores[pairs])
         if len(pairs) <= _SLOW_SWEEP * count:
             return
         ceiling[kept] = (1 - share) * ceiling[kept] + share * ceiling[absorbed]
-
-        successor, touched = np.arange(count), np.zeros(count, bool)
+        successor, touched = np.arange(count, dtype=np.int32), np.zeros(count, bool)
         successor[absorbed] = kept
         touched[kept] = touched[absorbed] = True
-        stale = touched[i] | touched[j]
-        new_i, new_j, _ = _distinct_edges(successor[i[stale]], successor[j[stale]], count)
-        new_scores = forest.means.of_pairs(new_i, new_j)
-        good = new_scores >= level
-        i, j = np.append(i[~stale], new_i[good]), np.append(j[~stale], new_j[good])
-        scores = np.append(scores[~stale], new_scores[good])
+        edges = _rewired(forest, edges, successor, touched, level)
 
 
-def _distinct_edges(
-    i: np.ndarray, j: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges with i < j, once each, and where each was first given."""
-    keys, first = np.unique(np.minimum(i, j) * count + np.maximum(i, j), return_index=True)
-    low, high = np.divmod(keys, count)
-    proper = low != high
-    return low[proper], high[proper], first[proper]
+_Edges = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _rewired(
+    forest: _Forest, edges: _Edges, successor: np.ndarray, touched: np.ndarray, level: float
+) -> _Edges:
+    i, j, scores = edges
+    stale = touched[i] | touched[j]
+    ends = _distinct_edges(successor[i[stale]], successor[j[stale]], len(successor))
+    new_i, new_j, new_scores = _scored(forest.means, *ends, level)
+    fresh = ~stale
+    return (
+        np.append(i[fresh], new_i),
+        np.append(j[fresh], new_j),
+        np.append(scores[fresh], new_scores),
+    )
+
+
+def _scored(means: Similarity, i: np.ndarray, j: np.ndarray, level: float) -> _Edges:
+    scores = means.of_pairs(i, j)
+    good = scores >= np.float32(level)
+    return i[good], j[good], scores[good]
+
+
+def _distinct_edges(i: np.ndarray, j: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges with i < j, once each."""
+    keys = np.sort((np.minimum(i, j).astype(np.int64) * count + np.maximum(i, j))[i != j])
+    low, high = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
+    return low.astype(np.int32), high.astype(np.int32)
 
 
 def _merge_into_hubs(forest: _Forest, neighbours: Neighbours) -> None:

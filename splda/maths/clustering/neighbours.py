@@ -1,49 +1,113 @@
-"""Each point's most similar others, found by matrix products within a few cells of k-means."""
+"""Each point's most similar others, found by matrix products within a few cells of k-means.
 
-from dataclasses import dataclass
+At equal recall this takes less time than faiss or usearch (docs/performance.md): every point is a
+query, so a cell meets all its visitors in one product.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splda.base.progress import track
 from splda.maths.clustering.similarity import Similarity
 from splda.maths.linalg import blocks, rescale_rows
 from splda.maths.statistics import sum_by_label
+from splda.maths.work import Runner, on_all_cores
 
 CELL_SIZE = 1000
+# Cells that a vector searches for the neighbours that VB relies on.
+PROBES = 24
 
 _TRAINING_POINTS_PER_CELL = 40
 _TRAINING_ITERATIONS = 4
+_QUERIES_AT_ONCE = 25_000
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """`index` and `similarity` are (N, k), best first. An empty place has a similarity of −∞."""
+    """`index` and `similarity` are (N, k), best first.
+
+    An empty place holds the point itself, with a similarity of −∞.
+    """
 
     index: np.ndarray
     similarity: np.ndarray
 
+    @classmethod
+    def join(cls, parts: Iterator["Neighbours"]) -> "Neighbours":
+        index, similarity = zip(*((part.index, part.similarity) for part in parts), strict=True)
+        return cls(np.vstack(index), np.vstack(similarity))
+
 
 def find_neighbours(
-    items: Similarity, k: int, probes: int, rng: np.random.Generator, level: float = -np.inf
+    items: Similarity,
+    k: int,
+    probes: int,
+    rng: np.random.Generator,
+    level: float = -np.inf,
+    run: Runner | None = None,
 ) -> Neighbours:
     """Find up to k neighbours for each item, among those at least as similar as `level`.
 
     Each item searches `probes` cells, so up to `probes` × CELL_SIZE items the search is exact.
     """
-    to_beat = np.full(len(items), np.nextafter(np.float32(level), np.float32(-np.inf)))
-    candidates = []
-    for members, visitors in track(_plan_visits(items.points, probes, rng), "finding neighbours"):
-        cell = items.select(members)
-        queries = np.concatenate([members, visitors]).astype(np.int32)
-        for block in blocks(len(queries), len(members)):
-            rows = queries[block]
-            scores = items.select(rows).against(cell)
-            own = np.arange(block.start, min(block.stop, len(members)))
-            scores[own - block.start, own] = -np.inf
-            row, column = _contenders(scores, to_beat, rows, k)
-            candidates.append((rows[row], queries[column], scores[row, column]))
-    rows, columns, scores = map(np.concatenate, zip(*candidates, strict=True))
-    return _best_of_each(rows, columns, scores, len(items), k)
+    count, cells = len(items), -(-len(items) // CELL_SIZE)
+    if cells <= probes:
+        centres, homes = np.zeros((cells, items.points.shape[1]), "f"), np.arange(count) % cells
+    else:
+        centres = train_centres(items.points, cells, rng)
+        homes = _nearest_centres(items.points, centres, 1)[:, 0]
+    search = Search(items, centres, homes, k, min(probes, cells), level, 0, count)
+    return run(search) if run and cells > probes else search.run()
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search for the neighbours of the items from `start` to `stop`. `homes` are cells."""
+
+    items: Similarity
+    centres: np.ndarray
+    homes: np.ndarray
+    k: int
+    probes: int
+    level: float
+    start: int
+    stop: int
+
+    def share(self, rows: slice) -> "Search":
+        return replace(self, start=rows.start, stop=rows.stop)
+
+    def run(self, vectors: np.ndarray | None = None) -> Neighbours:
+        cells = _group(np.arange(len(self.items)), self.homes, len(self.centres))
+        # Queries of one cell visit much the same others, which makes for large products.
+        queries = self.start + np.argsort(self.homes[self.start : self.stop], kind="stable")
+        parts = [queries[rows] for rows in blocks(len(queries), 1, _QUERIES_AT_ONCE)]
+        found = Neighbours.join(on_all_cores(lambda part: self._search(part, cells), parts))
+        order = np.argsort(queries)
+        return Neighbours(found.index[order], found.similarity[order])
+
+    def _search(self, queries: np.ndarray, cells: list[np.ndarray]) -> Neighbours:
+        asking, places = self.items.select(queries), np.arange(len(queries))
+        probed = _nearest_centres(asking.points, self.centres, self.probes)
+        away = probed != self.homes[queries, None]
+        to_beat = np.full(len(queries), np.nextafter(np.float32(self.level), np.float32(-np.inf)))
+        candidates = []
+        # Each query's own cell comes first, and sets a bar that few in the others pass.
+        for visitors, visited in (places, self.homes[queries]), (away.nonzero()[0], probed[away]):
+            for members, guests in zip(cells, _group(visitors, visited, len(cells)), strict=True):
+                # Duplicates or one dominant speaker can crowd a cell. Each guest then meets only
+                # a part of it, which keeps the cost linear.
+                parts = -(-len(members) // (4 * CELL_SIZE)) if len(guests) else 0
+                for part in range(parts):
+                    hosts, rows = members[part::parts], guests[queries[guests] % parts == part]
+                    cell = self.items.select(hosts)
+                    for block in blocks(len(rows), len(hosts)):
+                        scores = asking.select(rows[block]).against(cell)
+                        row, column = _contenders(scores, to_beat, rows[block], self.k + 1)
+                        candidates.append((rows[block][row], hosts[column], scores[row, column]))
+        rows, columns, scores = map(np.concatenate, zip(*candidates, strict=True))
+        other = queries[rows] != columns
+        return _best_of_each(rows[other], columns[other], scores[other], queries, self.k)
 
 
 def _contenders(
@@ -61,18 +125,18 @@ def _contenders(
 
 
 def _best_of_each(
-    rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, count: int, k: int
+    rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, queries: np.ndarray, k: int
 ) -> Neighbours:
     # One sort does for two: each score is squeezed to below 1, and taken from its row's number.
     spread = 2 * float(np.abs(scores).max(initial=0)) + 1
     order = np.argsort(rows - scores.astype(np.float64) / spread)
-    sizes = np.bincount(rows, minlength=count)
+    sizes = np.bincount(rows, minlength=len(queries))
     places = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     order, places = order[places < k], places[places < k]
-    found = Neighbours(np.zeros((count, k), np.int32), np.full((count, k), -np.inf, np.float32))
-    found.index[rows[order], places] = columns[order]
-    found.similarity[rows[order], places] = scores[order]
-    return found
+    index = np.repeat(queries.astype(np.int32)[:, None], k, axis=1)
+    similarity = np.full(index.shape, -np.inf, np.float32)
+    index[rows[order], places], similarity[rows[order], places] = columns[order], scores[order]
+    return Neighbours(index, similarity)
 
 
 def mutual_nearest(
@@ -92,30 +156,8 @@ def mutual_nearest(
     return edges[(chosen[i[edges]] == edges) & (chosen[j[edges]] == edges)]
 
 
-def _plan_visits(
-    points: np.ndarray, probes: int, rng: np.random.Generator
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each cell, its members and the other points that search it."""
-    everyone = np.arange(len(points))
-    if len(points) <= CELL_SIZE * probes:
-        cells = np.array_split(everyone, -(-len(points) // CELL_SIZE))
-        return [(cell, np.delete(everyone, cell)) for cell in cells]
-
-    centres = _train_centres(points, -(-len(points) // CELL_SIZE), rng)
-    probed = _nearest_centres(points, centres, probes)
-    members = _group(everyone, probed[:, 0], len(centres))
-    visitors = _group(everyone.repeat(probes - 1), probed[:, 1:].ravel(), len(centres))
-    visits = []
-    for cell, guests in zip(members, visitors, strict=True):
-        # Duplicates or one dominant speaker can crowd a cell. Splitting it keeps the cost linear.
-        parts = -(-len(cell) // (3 * CELL_SIZE))
-        cell = rng.permutation(cell)
-        visits += [(np.sort(cell[part::parts]), guests[part::parts]) for part in range(parts)]
-    return visits
-
-
-def _train_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    size = min(len(points), count * _TRAINING_POINTS_PER_CELL)
+def train_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    size = min(len(points), max(count * _TRAINING_POINTS_PER_CELL, CELL_SIZE))
     sample = rescale_rows(points[rng.choice(len(points), size, replace=False)])
     centres = sample[:count].copy()
     for _ in range(_TRAINING_ITERATIONS):
@@ -126,13 +168,11 @@ def _train_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> 
 
 
 def _nearest_centres(points: np.ndarray, centres: np.ndarray, k: int) -> np.ndarray:
-    """The k nearest centres of each point, nearest first."""
+    """The k nearest centres of each point, in no order."""
     nearest = np.empty((len(points), k), np.int32)
     for rows in blocks(len(points), len(centres)):
         scores = points[rows] @ centres.T
-        for place in range(k):
-            nearest[rows, place] = best = scores.argmax(axis=1)
-            scores[np.arange(len(best)), best] = -np.inf
+        nearest[rows] = scores.argmax(1)[:, None] if k == 1 else scores.argpartition(-k)[:, -k:]
     return nearest
 
 

@@ -9,7 +9,7 @@ from splda.maths.model import Plda
 from splda.maths.scoring import Scorer
 
 # Axes with much less psi than this hold mostly channel, and those with much more all count alike.
-_HALF_WEIGHT_PSI = 0.6
+_HALF_WEIGHT_PSI = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +41,15 @@ class Similarity:
             scores += other.offsets
         return scores
 
-    def nearest(self, rows: np.ndarray) -> np.ndarray:
-        """The similarity of each of `rows` to its nearest other item, by a full search."""
-        queries, best = self.select(rows), np.full(len(rows), -np.inf)
-        for block in blocks(len(self), len(rows)):
+    def nearest(self, rows: np.ndarray, k: int = 1) -> np.ndarray:
+        """The similarities of each of `rows` to its k nearest other items, by a full search."""
+        queries, best = self.select(rows), np.full((len(rows), k), -np.inf, np.float32)
+        for block in blocks(len(self), len(rows), 1 << 21):
             scores = queries.against(self.select(block))
             inside = np.flatnonzero((block.start <= rows) & (rows < block.stop))
             scores[inside, rows[inside] - block.start] = -np.inf
-            best = np.maximum(best, scores.max(axis=1))
-        return best
+            best = np.partition(np.hstack([best, scores]), -k, axis=1)[:, -k:]
+        return np.sort(best, axis=1)[:, ::-1]
 
     def of_pairs(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         return pair_dots(self.points, i, self.points, j) + self.offsets[i] + self.offsets[j]
@@ -62,19 +62,9 @@ def speaker_cosines(model: Plda, vectors: np.ndarray) -> Similarity:
     clusters then grow into groups of speakers.
     """
     psi = model.psi[: max(1, model.rank)]
-    axes = np.sqrt(_axis_variances(psi) / (1 + psi))[:, None] * model.transform[: len(psi)]
+    variances = psi**2 / (psi**2 + _HALF_WEIGHT_PSI**2)
+    axes = np.sqrt(variances / (1 + psi))[:, None] * model.transform[: len(psi)]
     return Similarity.cosines(project(vectors, model.mean, axes))
-
-
-def same_speaker_cosine(model: Plda) -> float:
-    """What the model expects of `speaker_cosines` for two vectors of one speaker."""
-    if model.rank == 0:
-        return 0.0
-    return float(np.average(model.psi / (1 + model.psi), weights=_axis_variances(model.psi)))
-
-
-def _axis_variances(psi: np.ndarray) -> np.ndarray:
-    return psi**2 / (psi**2 + _HALF_WEIGHT_PSI**2)
 
 
 def plda_scores(scorer: Scorer, vectors: np.ndarray) -> Similarity:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from splda.maths.linalg import floor_variances, shrink
+from splda.maths.linalg import floor_variances, mean_variance, shrink
 from splda.maths.model import Plda
 from splda.maths.vb.speakers import Accumulators, Expectations
 
@@ -18,6 +18,8 @@ class Regulariser:
     shrinkage: float = 0.0
 
     def __call__(self, within: np.ndarray) -> np.ndarray:
+        if self.shrinkage * mean_variance(within) > self.floor:  # Shrinking alone will reach it.
+            return shrink(within, self.shrinkage)
         return floor_variances(shrink(within, self.shrinkage), self.floor)
 
 

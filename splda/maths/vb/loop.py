@@ -11,9 +11,10 @@ from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 from splda.maths.vb.assignments import AssignmentRule, Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate
 from splda.maths.vb.belief import Belief, Regulariser, mean_model
-from splda.maths.vb.passes import Pass, PassRunner
+from splda.maths.vb.passes import Pass
 from splda.maths.vb.speakers import Accumulators, SpeakerPosterior
 from splda.maths.vb.weights import Weights
+from splda.maths.work import Runner
 from splda.settings import Settings
 
 # Up to this many speakers for each place on a shortlist, scoring them all is about as quick.
@@ -22,7 +23,10 @@ _SPEAKERS_PER_PLACE = 32
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Every factor of q, and the statistics of the new data under q(θ)."""
+    """Every factor of q, and the statistics of the new data under q(θ).
+
+    Where q(θ) is one partition, `confidence` is each vector's, (N,), and `sums` is F_i, (M, d).
+    """
 
     belief: Belief
     responsibilities: Responsibilities
@@ -30,6 +34,8 @@ class Posterior:
     weights: Weights
     speakers: SpeakerPosterior
     source_speakers: SpeakerPosterior
+    confidence: np.ndarray | None = None
+    sums: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,7 @@ class VariationalBayes:
         known: each vector's fixed speaker, numbered from 0, or −1 where it is free, (N,).
     """
 
-    run_pass: PassRunner
+    run_pass: Runner
     source: Statistics
     known: np.ndarray
     regularise: Regulariser
@@ -160,6 +166,10 @@ class VariationalBayes:
         """The primed accumulators: those of the new data, plus η times the source's."""
         new = Accumulators.of(q.statistics, q.speakers)
         return new + Accumulators.of(self.source, q.source_speakers)
+
+    def speaker_posterior(self, q: Posterior) -> SpeakerPosterior:
+        """q(y), with a row for each speaker."""
+        return q.speakers
 
     def _bound_given_belief(self, q: Posterior, totals: Accumulators) -> float:
         return (

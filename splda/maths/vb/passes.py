@@ -1,6 +1,6 @@
 """Every pass that VB makes over the vectors. Each adds up over shares, so jobs can make it too."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,10 +53,3 @@ class PassResult:
         total = self.scatter if known_scatter is None else known_scatter
         assert total is not None
         return Statistics.of_speakers(self.responsibilities.sum(axis=0), self.sums, total)
-
-
-PassRunner = Callable[[Pass], PassResult]
-
-
-def in_process(vectors: np.ndarray) -> PassRunner:
-    return lambda work: work.run(vectors)

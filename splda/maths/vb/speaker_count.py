@@ -27,9 +27,7 @@ def nearest_speakers(
     k = min(k, len(factors) - 1)
     if k == 0:
         return np.empty((1, 0), np.intp)
-    found = find_neighbours(Similarity.cosines(factors), k, _PROBES, rng)
-    # A place that the search left empty gets the speaker itself.
-    return np.where(np.isfinite(found.similarity), found.index, np.arange(len(factors))[:, None])
+    return find_neighbours(Similarity.cosines(factors), k, _PROBES, rng).index
 
 
 def likelier_together(

@@ -1,0 +1,132 @@
+"""The level between the speaker and the vector: which vectors come from one recording.
+
+Augmented copies, pieces of a call and overlapping windows are not independent. Taken for a
+speaker, they would teach the model a W⁻¹ that is far too tight. So a recording counts as one
+vector, the mean of its own.
+"""
+
+import logging
+
+import numpy as np
+
+from splda.maths.adaptation.provenance import Provenance
+from splda.maths.clustering.graph_linkage import link_neighbours
+from splda.maths.clustering.neighbours import find_neighbours
+from splda.maths.clustering.similarity import Similarity
+from splda.maths.clustering.tree import MergeTree
+from splda.maths.linalg import distinct_rows, project, row_dots
+from splda.maths.model import Plda
+from splda.maths.statistics import mean_by_label, renumber
+
+logger = logging.getLogger(__name__)
+
+# Distances are those of `channel_distances`, where two recordings of a speaker are 1 apart.
+# Copies are nearer than COPY_DISTANCE, and every other vector is _ISOLATION times as far.
+COPY_DISTANCE, _ISOLATION = 0.5, 2
+# Copies are up to this many times as far apart as they typically are.
+_TYPICAL_RANGE = 1.6
+# Segments of one recording that follow each other are one speaker's turn, up to this distance.
+_TURN_DISTANCE = 0.7
+
+_NEIGHBOURS, _PROBES = 8, 4
+# A sample shows whether a search is worth while: whether this share of it has copies.
+_SAMPLE, _SAMPLE_NEIGHBOURS, _WORTH_A_SEARCH = 400, 50, 0.02
+
+
+def find_recordings(
+    model: Plda,
+    vectors: np.ndarray,
+    provenance: Provenance,
+    search: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Number each vector's recording: by what the user knows and, with `search`, by distance."""
+    groups = np.arange(len(vectors))
+    if provenance.recordings is not None and provenance.times is not None and len(vectors) > 1:
+        groups = _turns(channel_distances(model, vectors), provenance.recordings, provenance.times)
+    if provenance.originals is not None:
+        groups = _united(groups, provenance.originals)
+    if search:
+        groups = _united(groups, distinct_rows(vectors))
+        means = recording_means(vectors, groups)
+        groups = _copies(channel_distances(model, means), rng)[groups]
+    return groups
+
+
+def recording_means(vectors: np.ndarray, recordings: np.ndarray) -> np.ndarray:
+    """An exact copy adds nothing to a mean."""
+    if recordings.max() + 1 == len(vectors):
+        return vectors
+    rows = np.unique(distinct_rows(vectors) * len(vectors) + recordings, return_index=True)[1]
+    return mean_by_label(vectors, recordings, rows)
+
+
+def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
+    """Minus squared distances, mostly along the axes that say little of the speaker.
+
+    There, two recordings of a speaker differ almost as strangers do, in any domain. So the axes
+    are scaled by the vectors' own spread, and the model only says which they are.
+    """
+    points = project(vectors, vectors.mean(axis=0, dtype=np.float64), model.transform)
+    points, within = points.astype(np.float32, copy=False), 1 / (1 + model.psi)
+    spread = np.einsum("ij,ij->j", points, points) / len(points) * within
+    # A dimension that is nearly dead must not be blown up.
+    spread = np.maximum(spread, max(spread.mean() / 10, 1e-20))
+    points *= (within / np.sqrt(spread * (within @ within))).astype(np.float32)
+    return Similarity(points, -row_dots(points, points) / 2)
+
+
+def _copies(items: Similarity, rng: np.random.Generator) -> np.ndarray:
+    """The largest groups that are tight, and stand apart from all else."""
+    count = len(items)
+    if count <= _NEIGHBOURS:
+        return np.arange(count)
+    sample = rng.choice(count, min(count, _SAMPLE), replace=False)
+    distances = -items.nearest(sample, min(_SAMPLE_NEIGHBOURS, count - 1))
+    next_out = np.column_stack([distances[:, 1:], np.full(len(sample), np.inf)])
+    has_copies = ((distances < COPY_DISTANCE) & (next_out > _ISOLATION * distances)).any(axis=1)
+    if np.mean((distances[:, 0] < COPY_DISTANCE / 2) & ~has_copies) > 0.5:
+        logger.warning(
+            "most vectors have a near twin, but form chains and not groups of copies, as "
+            "overlapping windows do. Too many speakers may be found; give the segments"
+        )
+    if has_copies.mean() < _WORTH_A_SEARCH:
+        return np.arange(count)
+
+    floor = -COPY_DISTANCE * _ISOLATION
+    neighbours = find_neighbours(items, _NEIGHBOURS, _PROBES, rng, floor)
+    tree = MergeTree.from_links(*link_neighbours(items, neighbours.index, floor))
+    inside, outside = np.maximum(-tree.similarity, 0), np.full(2 * count - 1, -floor)
+    outside[tree.children] = inside[:, None]
+    apart = (inside < COPY_DISTANCE) & (outside[count:] >= _ISOLATION * inside)
+    if tree.sizes[count:][apart].sum() > count / 2:
+        # Copies are the rule here, so those that stand apart show how near the others are.
+        apart |= inside < min(COPY_DISTANCE, _TYPICAL_RANGE * np.median(inside[apart]))
+    made = [False] * count + apart.tolist()
+    for node, (larger, smaller) in reversed(list(enumerate(tree.children.tolist(), count))):
+        if made[node]:
+            made[larger] = made[smaller] = True
+    return tree.labels(np.array(made[count:]))
+
+
+def _turns(items: Similarity, recordings: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Runs of alike segments. One recording may hold several speakers, so it is not taken whole."""
+    order, index = np.lexsort([times[:, 0], recordings]), np.empty((len(items), _NEIGHBOURS), int)
+    for step in range(_NEIGHBOURS):
+        later = np.roll(order, -1 - step)
+        index[order, step] = np.where(recordings[later] == recordings[order], later, order)
+    tree = MergeTree.from_links(*link_neighbours(items, index, -_TURN_DISTANCE))
+    return tree.labels(tree.similarity > -_TURN_DISTANCE)
+
+
+def _united(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The finest groups that keep those of both together."""
+    while second.max() + 1 < len(second):
+        before = first
+        for groups in second, before:
+            lowest = np.full(groups.max() + 1, len(first))
+            np.minimum.at(lowest, groups, first)
+            first = lowest[groups]
+        if (first == before).all():
+            break
+    return renumber(first)
