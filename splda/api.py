@@ -132,7 +132,7 @@ def adapt(
     state = adaptation.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
     history = [row._asdict() for row in state.history]
     return Adaptation(
-        state.model(), state.labels, state.confidence, history, state.plan.fallback, state
+        state.model(), state.labels, state.confidence, history, state.tuning.fallback, state
     )
 
 

@@ -21,8 +21,8 @@ from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
+from splda.maths.adaptation.baselines import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.problem import SourceSummary
-from splda.maths.adaptation.rivals import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.state import Iteration, State
 from splda.maths.model import Plda
 from splda.workflows import adaptation

@@ -171,7 +171,7 @@ def test_every_shipped_configuration_runs(path, small_task, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["kaldi", "coral", "coral+", "ahc"])
-def test_every_rival_makes_a_working_model_of_its_own(method, small_task, small_run, run_copy):
+def test_every_baseline_makes_a_working_model_of_its_own(method, small_task, small_run, run_copy):
     stages(small_task, run_copy, config(run_copy, method=method), first=3)
     assert (run_copy / "adapt/plda").read_bytes() != (small_run / "adapt/plda").read_bytes()
     assert eer(small_task, run_copy) < 5

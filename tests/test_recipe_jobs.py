@@ -116,13 +116,13 @@ def test_a_failed_job_fails_the_stage_and_names_its_log(small_task, run_copy, mo
 @pytest.fixture
 def interrupted(passes, small_task, run_copy, monkeypatch):
     """A stage 3 that warned as it began, and whose third pass failed."""
-    make_plan = rounds.make_plan
+    tune = rounds.tune
 
-    def warn_and_plan(*arguments):
+    def warn_and_tuning(*arguments):
         logging.getLogger("splda.test").warning("an early warning")
-        return make_plan(*arguments)
+        return tune(*arguments)
 
-    monkeypatch.setattr(rounds, "make_plan", warn_and_plan)
+    monkeypatch.setattr(rounds, "tune", warn_and_tuning)
     shutil.copytree(run_copy, "clean")
     stages(small_task, "clean", "--nj=3", first=3)
     passes.add("pass.3.JOB.log")

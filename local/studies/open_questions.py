@@ -103,14 +103,14 @@ def _adapted(task: Task, model: str) -> State:
     return task.adapt(model, fallback=False)
 
 
-def _belief(state: State) -> BayesianEstimate:
-    assert isinstance(state.belief, BayesianEstimate)
-    return state.belief
+def _parameters(state: State) -> BayesianEstimate:
+    assert isinstance(state.parameters, BayesianEstimate)
+    return state.parameters
 
 
 @cache
 def _told(task: Task) -> BayesianEstimate:
-    return _belief(task.adapt("bayes", known=task.speakers.labels))
+    return _parameters(task.adapt("bayes", known=task.speakers.labels))
 
 
 def keeps_true_labels(task: Task, _rng: np.random.Generator) -> Answers:
@@ -144,14 +144,14 @@ def variance_of_v(task: Task, rng: np.random.Generator) -> Answers:
         labels = task.speakers.labels.copy()
         moved = rng.random(len(labels)) < wrong
         labels[moved] = rng.permutation(labels[moved])
-        return _belief(task.adapt("bayes", known=renumber(labels))).rows.element_variances.sum()
+        return _parameters(task.adapt("bayes", known=renumber(labels))).rows.element_variances.sum()
 
     right = _told(task).rows.element_variances.sum()
     return {f"{wrong:.0%} shuffled": variance(wrong) / right for wrong in (0.3, 1)}
 
 
 def finds_rank(task: Task, _rng: np.random.Generator) -> Answers:
-    found = _belief(_adapted(task, "bayes"))
+    found = _parameters(_adapted(task, "bayes"))
     return {"labels found": found.num_active, "true labels": _told(task).num_active}
 
 

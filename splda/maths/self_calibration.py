@@ -11,8 +11,8 @@ import numpy as np
 from splda.base.errors import SpldaError
 from splda.maths.adaptation import rounds
 from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.shrinkage import sample_by_speaker
 from splda.maths.adaptation.state import State
-from splda.maths.adaptation.tuning import sample_by_speaker
 from splda.maths.calibration import Calibration
 from splda.maths.linalg import rescale_rows
 from splda.maths.score_norm import MAX_COHORT, ScoreNorm, sample_cohort
@@ -33,10 +33,10 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
 
     The made-up enrolments draw their numbers of vectors from `counts`.
     """
-    if state.plan.fallback:
-        raise SpldaError(f"no speakers were looked for, because {state.plan.fallback}")
-    if state.plan.refusal:
-        raise SpldaError(f"the adaptation was refused, because {state.plan.refusal}")
+    if state.tuning.fallback:
+        raise SpldaError(f"no speakers were looked for, because {state.tuning.fallback}")
+    if state.tuning.refusal:
+        raise SpldaError(f"the adaptation was refused, because {state.tuning.refusal}")
     if state.recordings is not None:
         problem, state = problem.by_recording(state.recordings), state.of_recordings()
     rng = problem.rng(5)
@@ -72,7 +72,7 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
 def _refit(problem: Problem, state: State, vectors: np.ndarray, labels: np.ndarray) -> Scorer:
     """Adapt again by the same method. From the labels found, one iteration is enough."""
     settings = replace(
-        problem.settings, start="labels", shrinkage=state.plan.shrinkage, iterations=1, kappa=1.0
+        problem.settings, start="labels", shrinkage=state.tuning.shrinkage, iterations=1, kappa=1.0
     )
     smaller = Problem(problem.model, vectors, settings, problem.source)
     model = rounds.finish(rounds.run(smaller, renumber(labels))).model()

@@ -8,7 +8,7 @@ from splda.base.errors import SpldaError
 from splda.maths.linalg import VARIANCE_FLOOR, mean_variance
 from splda.maths.model import Plda, limit_rank
 from splda.maths.statistics import Statistics
-from splda.maths.vb.belief import Regulariser
+from splda.maths.vb.parameters import Regulariser
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.speakers import Accumulators, SpeakerPosterior
 

@@ -54,9 +54,9 @@ def _key_figures(summary: Summary) -> Html:
             _tile("Equal error rate", f"{after.eer:.2f}%", f"{before.eer:.2f}% unadapted"),
             _tile(f"minDCF at {settings.cost_text()}", f"{new:.3f}", f"{old:.3f} unadapted"),
         ]
-    found = "none" if summary.state.plan.fallback else f"{summary.speakers_found:,}"
+    found = "none" if summary.state.tuning.fallback else f"{summary.speakers_found:,}"
     tiles.append(_tile("Speakers found", found, f"in {len(summary.keys):,} vectors"))
-    if (agreement := summary.agreement) and not summary.state.plan.fallback:
+    if (agreement := summary.agreement) and not summary.state.tuning.fallback:
         index, speakers = agreement.adjusted_rand_index, agreement.true_speakers
         tiles.append(_tile("Adjusted Rand index", f"{index:.3f}", f"{speakers:,} true speakers"))
     if summary.calibration:

@@ -55,7 +55,7 @@ def _calibration(summary: Summary) -> list[str]:
 
 
 def _adaptation(summary: Summary) -> list[str]:
-    settings, plan = summary.settings, summary.state.plan
+    settings, tuning = summary.settings, summary.state.tuning
     lines = [
         f"adaptation vectors: {len(summary.keys)}",
         f"speakers found: {summary.speakers_found}",
@@ -64,16 +64,16 @@ def _adaptation(summary: Summary) -> list[str]:
         lines.append(f"speakers in the reference: {agreement.true_speakers}")
         lines.append(f"adjusted Rand index: {agreement.adjusted_rand_index:.3f}")
     lines.append(f"method: {settings.method}")
-    if plan.fallback:
+    if tuning.fallback:
         lines.append(
-            f"fallback: the data cannot support a clustering, because {plan.fallback}. The model "
+            f"fallback: the data cannot support a clustering, because {tuning.fallback}. The model "
             "is the source's, re-centred and shrunk, and each vector is its own speaker"
         )
     elif settings.method == "vb":
         lines.append(f"model: {settings.model}")
-        lines.append(f"weight of the source, in vectors: {plan.source_vectors:.0f}")
+        lines.append(f"weight of the source, in vectors: {tuning.source_vectors:.0f}")
     if settings.method == "vb":
-        lines.append(f"shrinkage: {plan.shrinkage:g}")
+        lines.append(f"shrinkage: {tuning.shrinkage:g}")
     return [*lines, f"rank: {summary.systems['adapted'].model.rank}"]
 
 

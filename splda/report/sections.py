@@ -85,7 +85,7 @@ def _adaptation(summary: Summary) -> list[Html]:
     figures = _iterations(summary)
     note = "There were no iterations of VB, so there is no bound to follow."
     notes = [] if figures else [tag("p", note, css="note")]
-    if not state.plan.fallback:
+    if not state.tuning.fallback:
         sizes = np.unique(state.labels, return_counts=True)[1]
         caption = (
             f"Median {np.median(sizes):g}, largest {sizes.max():,}. "
@@ -98,9 +98,9 @@ def _adaptation(summary: Summary) -> list[Html]:
     caption = f"Kaldi's psi, to four decades. Rank {before.rank} before and {after.rank} after."
     draw = partial(charts.spectra, psis={"unadapted": before.psi, "adapted": after.psi})
     figures.append(_figure("Spectrum of the between-speaker covariance", caption, draw))
-    if isinstance(state.belief, BayesianEstimate) and len(state.belief.alpha):
+    if isinstance(state.parameters, BayesianEstimate) and len(state.parameters.alpha):
         caption = "A large E[α] switches its column of V off."
-        draw = partial(charts.relevance, alpha=state.belief.alpha)
+        draw = partial(charts.relevance, alpha=state.parameters.alpha)
         figures.append(_figure("Precision of each column, E[α]", caption, draw))
     return [*notes, tag("div", *figures, css="charts")]
 
@@ -128,7 +128,7 @@ def _iterations(summary: Summary) -> list[Html]:
 
 def _least_certain(summary: Summary) -> list[Html]:
     state = summary.state
-    if state.plan.fallback:
+    if state.tuning.fallback:
         return []
     confidence = state.confidence
     doubtful = np.flatnonzero(confidence < _CERTAIN)

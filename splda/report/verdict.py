@@ -30,7 +30,7 @@ def verdict_of(summary: Summary) -> Verdict:
         cause = "There are no labelled trials of both kinds, so nothing here shows that it helped."
         verdict = Verdict("unsure", "Adaptation was not tested", [cause])
     tone, headline, sentences = verdict.tone, verdict.headline, list(verdict.sentences)
-    if fallback := summary.state.plan.fallback:
+    if fallback := summary.state.tuning.fallback:
         sentences.append(
             f"It fell back because {fallback}. No speakers were looked for, and the model "
             "is the source's, re-centred and shrunk."

@@ -2,7 +2,7 @@
 
 import difflib
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from splda.base.errors import SpldaError
 from splda.settings.kinds import (
@@ -17,6 +17,8 @@ from splda.settings.kinds import (
     real,
     whole,
 )
+
+_Part = TypeVar("_Part")
 
 
 def _setting(default: Any, kind: Kind, stage: int, meaning: str) -> Any:
@@ -90,7 +92,7 @@ class Settings:
 
     method: str = _setting(
         "vb", one_of("vb", "kaldi", "coral", "coral+", "ahc"), 3,
-        "Variational Bayes, or one of its rivals")
+        "Variational Bayes, or one of its baselines")
     model: str = _setting(
         "point", one_of("point", "bayes"), 3,
         "point estimates of the parameters, or their posteriors")
@@ -245,6 +247,10 @@ class Settings:
             return self.prior == "sizes"
         changed = any(getattr(self, name) != getattr(Settings, name) for name in _DIRICHLET_ONLY)
         return not changed and "tau0" not in self.estimate and self.merge in ("evidence", "none")
+
+    def part(self, kind: type[_Part]) -> _Part:
+        """The few settings that a dataclass has fields for."""
+        return kind(**{name: getattr(self, name) for name in kind.__annotations__})
 
     def of_stage(self, stage: int) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names_of_stage(stage)}

@@ -14,8 +14,9 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.maths.adaptation import rounds
 from splda.maths.adaptation.problem import Problem, SourceSummary
 from splda.maths.adaptation.provenance import Provenance
+from splda.maths.adaptation.schedule import Schedule
+from splda.maths.adaptation.shrinkage import choose_shrinkage
 from splda.maths.adaptation.state import State
-from splda.maths.adaptation.tuning import choose_shrinkage
 from splda.maths.model import Plda
 from splda.maths.statistics import renumber
 from splda.settings import Settings, names_of_stage
@@ -78,7 +79,8 @@ def adapt(
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
         clusters = start
     problem, origin = near_zero(problem)
-    most = problem.settings.rounds * (1 + len(rounds.schedule(problem.settings)))
+    schedule = problem.settings.part(Schedule)
+    most = schedule.last_round * (1 + len(schedule.kappas))
     if state is None:
         problem = problem.by_recording()
     else:
@@ -130,15 +132,15 @@ def utt2spk_of(saved: SavedState) -> dict[str, str]:
 def _check_resumable(problem: Problem, state: State) -> None:
     if problem.settings.method != "vb":
         raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
-    if state.plan.fallback:
-        logger.warning("the saved run looked for no speakers, because %s", state.plan.fallback)
-    shape = state.responsibilities.shape[0], len(state.belief.expectations.loadings)
+    if state.tuning.fallback:
+        logger.warning("the saved run looked for no speakers, because %s", state.tuning.fallback)
+    shape = state.responsibilities.shape[0], len(state.parameters.expectations.loadings)
     if shape != problem.vectors.shape:
         raise SpldaError(
             f"the saved state is for {shape[0]} vectors of dimension {shape[1]}, not for "
             f"{len(problem.vectors)} of dimension {problem.model.dim}"
         )
-    if rounds.uses_vb(problem, state.plan) and state.kind != problem.settings.model:
+    if rounds.uses_vb(problem, state.tuning) and state.kind != problem.settings.model:
         raise SpldaError(
             f"the saved state is of model {state.kind}, but the setting is {problem.settings.model}"
         )

@@ -12,7 +12,7 @@ from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State
 from splda.maths.statistics import far_origin
 from splda.maths.vb.bayes import BayesianEstimate
-from splda.maths.vb.belief import Belief
+from splda.maths.vb.parameters import Parameters
 from splda.maths.vb.point import PointEstimate
 
 
@@ -41,15 +41,19 @@ def near_zero(problem: Problem) -> tuple[Problem, np.ndarray | None]:
 def moved_state(state: State, offset: np.ndarray) -> State:
     """The state that the same run would have reached with `offset` added to every vector."""
     models = tuple(replace(model, mean=model.mean + offset) for model in state.earlier_models)
-    return replace(state, belief=_moved_belief(state.belief, offset), earlier_models=models)
+    return replace(
+        state, parameters=_moved_parameters(state.parameters, offset), earlier_models=models
+    )
 
 
-def _moved_belief(belief: Belief, offset: np.ndarray) -> Belief:
+def _moved_parameters(parameters: Parameters, offset: np.ndarray) -> Parameters:
     def moved(loadings: np.ndarray) -> np.ndarray:
         return np.column_stack([loadings[:, :-1], loadings[:, -1] + offset])
 
-    if isinstance(belief, PointEstimate):
-        return replace(belief, loadings=moved(belief.loadings))
-    assert isinstance(belief, BayesianEstimate)
-    rows = replace(belief.rows, means=moved(belief.rows.means))
-    return replace(belief, rows=rows, priors=replace(belief.priors, mu0=belief.priors.mu0 + offset))
+    if isinstance(parameters, PointEstimate):
+        return replace(parameters, loadings=moved(parameters.loadings))
+    assert isinstance(parameters, BayesianEstimate)
+    rows = replace(parameters.rows, means=moved(parameters.rows.means))
+    return replace(
+        parameters, rows=rows, priors=replace(parameters.priors, mu0=parameters.priors.mu0 + offset)
+    )

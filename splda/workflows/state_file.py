@@ -11,12 +11,12 @@ import numpy as np
 
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
 from splda.maths.adaptation.problem import SourceSummary
-from splda.maths.adaptation.state import Iteration, Plan, State
+from splda.maths.adaptation.state import Iteration, State, Tuning
 from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate, Priors
-from splda.maths.vb.belief import Belief
+from splda.maths.vb.parameters import Parameters
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.rows import RowPosterior
 from splda.maths.vb.speakers import SpeakerPosterior
@@ -89,11 +89,11 @@ def write_state(path: Path, saved: SavedState) -> None:
         "y_means": state.speakers.means.astype(np.float32),
         "y_variances": state.speakers.variances.astype(np.float32),
         "y_rotation": state.speakers.rotation,
-        "shrinkage": state.plan.shrinkage,
-        "source_vectors": state.plan.source_vectors,
-        "fallback": state.plan.fallback,
-        "flattening": state.plan.flattening,
-        "refusal": state.plan.refusal,
+        "shrinkage": state.tuning.shrinkage,
+        "source_vectors": state.tuning.source_vectors,
+        "fallback": state.tuning.fallback,
+        "flattening": state.tuning.flattening,
+        "refusal": state.tuning.refusal,
         "recordings": np.arange(len(state.confidence))
         if state.recordings is None
         else state.recordings,
@@ -103,7 +103,7 @@ def write_state(path: Path, saved: SavedState) -> None:
         "round_transforms": [model.transform for model in earlier],
         "round_psis": [model.psi for model in earlier],
     }
-    write_archive(path, "state", STATE_VERSION, arrays | _belief_arrays(state.belief))
+    write_archive(path, "state", STATE_VERSION, arrays | _parameters_arrays(state.parameters))
 
 
 def read_state(path: Path) -> SavedState:
@@ -118,13 +118,13 @@ def read_state(path: Path) -> SavedState:
     entries = [saved[f"responsibility_{part}"] for part in ("values", "speakers", "starts")]
     rounds = zip(saved["round_means"], saved["round_transforms"], saved["round_psis"], strict=True)
     state = State(
-        Plan(
+        Tuning(
             float(saved["shrinkage"]),
             float(saved["source_vectors"]),
             *reasons,
             float(saved["flattening"]),
         ),
-        _belief(saved),
+        _parameters(saved),
         Responsibilities(tuple(entries), shape=(len(saved["labels"]), len(saved["tau"]))),
         Weights(saved["tau"], float(saved["tau0"])),
         SpeakerPosterior(saved["y_rotation"], saved["y_means"], saved["y_variances"]),
@@ -174,28 +174,28 @@ def _check_responsibilities(saved: Archive, sizes: dict[str, int]) -> None:
     saved.require(saved["responsibility_values"].min() >= 0, "responsibility_values")
 
 
-def _belief_arrays(belief: Belief) -> dict[str, Any]:
-    if isinstance(belief, PointEstimate):
-        return {"model": "point", "loadings": belief.loadings, "within": belief.within}
-    assert isinstance(belief, BayesianEstimate)
+def _parameters_arrays(parameters: Parameters) -> dict[str, Any]:
+    if isinstance(parameters, PointEstimate):
+        return {"model": "point", "loadings": parameters.loadings, "within": parameters.within}
+    assert isinstance(parameters, BayesianEstimate)
     return {
         "model": "bayes",
-        "loadings": belief.rows.means,
-        "within": belief.within,
-        "wishart_degrees": belief.degrees,
-        "row_basis": belief.rows.basis,
-        "row_variances": belief.rows.variances,
-        "row_coupling": belief.rows.coupling,
-        "alpha_shape": belief.alpha_shape,
-        "alpha_rates": belief.alpha_rates,
-        "prior_alpha_shape": belief.priors.alpha_shape,
-        "prior_alpha_rate": belief.priors.alpha_rate,
-        "mu0": belief.priors.mu0,
-        "beta": belief.priors.beta,
+        "loadings": parameters.rows.means,
+        "within": parameters.within,
+        "wishart_degrees": parameters.degrees,
+        "row_basis": parameters.rows.basis,
+        "row_variances": parameters.rows.variances,
+        "row_coupling": parameters.rows.coupling,
+        "alpha_shape": parameters.alpha_shape,
+        "alpha_rates": parameters.alpha_rates,
+        "prior_alpha_shape": parameters.priors.alpha_shape,
+        "prior_alpha_rate": parameters.priors.alpha_rate,
+        "mu0": parameters.priors.mu0,
+        "beta": parameters.priors.beta,
     }
 
 
-def _belief(saved: Archive) -> Belief:
+def _parameters(saved: Archive) -> Parameters:
     if str(saved["model"]) == "point":
         return PointEstimate(saved["loadings"], saved["within"])
     gamma = float(saved["prior_alpha_shape"]), float(saved["prior_alpha_rate"])

@@ -41,7 +41,7 @@ def test_a_version_1_state_opens_whole(model, tmp_path):
     expected = splda.read_plda(STORED / f"{model}.plda")
     between = saved.state.model().between
     if model == "bayes":  # The stored model has E[V]E[V]ᵀ, without the spread of q(V).
-        between = between - np.diag(saved.state.belief.rows.element_variances.sum(axis=1))
+        between = between - np.diag(saved.state.parameters.rows.element_variances.sum(axis=1))
     np.testing.assert_allclose(between, expected.between, atol=1e-9)
     np.testing.assert_allclose(saved.state.model().within, expected.within, atol=1e-9)
 

@@ -62,9 +62,9 @@ class DimensionRule:
     def prefers(self, new: Iterable[str], size: int, old: Iterable[str], old_size: int) -> bool:
         """Whether to keep the new entries, and not the old ones of another dimension."""
         key = next((key for key in new if key in self._used), None)
-        rival = key and next((key for key in old if key in self._used), None)
-        if rival:
-            cause = f"key {key} has dimension {size} but key {rival} has dimension {old_size}"
+        baseline = key and next((key for key in old if key in self._used), None)
+        if baseline:
+            cause = f"key {key} has dimension {size} but key {baseline} has dimension {old_size}"
             raise SpldaError(f"{self._name}: {cause}")
         if not self._warned:
             cause = f"there are vectors of dimension {old_size} and {size}"

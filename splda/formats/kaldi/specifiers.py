@@ -94,8 +94,8 @@ def _split(specifier: str, known: tuple[str, ...]) -> tuple[list[str], list[str]
     return kinds, options, filename
 
 
-def _last_of(options: list[str], *rivals: str) -> str | None:
-    return next((option for option in reversed(options) if option in rivals), None)
+def _last_of(options: list[str], *baselines: str) -> str | None:
+    return next((option for option in reversed(options) if option in baselines), None)
 
 
 def _suffix(path: Path) -> str:

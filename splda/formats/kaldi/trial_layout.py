@@ -71,7 +71,7 @@ def _by_content(columns: _Columns, wanted: str) -> Places:
     rest = [at for at in order if at not in places.values()]
     if rest and set(columns[rest[0]]) <= set("abAB"):
         places["side"] = rest.pop(0)
-    _refuse_rivals(places, {at: columns[at] for at in rest}, columns, wanted)
+    _refuse_baselines(places, {at: columns[at] for at in rest}, columns, wanted)
     if rest and wanted not in places and "score" not in places:
         places[wanted] = rest[-1]  # So that the reader names the first cell that is wrong.
     return places
@@ -89,17 +89,17 @@ def _values(columns: _Columns, wanted: str) -> Places:
     return places | ({"score": numbers[0]} if numbers else {})
 
 
-def _refuse_rivals(places: Places, rest: _Columns, columns: _Columns, wanted: str) -> None:
-    rivals = []
+def _refuse_baselines(places: Places, rest: _Columns, columns: _Columns, wanted: str) -> None:
+    baselines = []
     if "label" in places:
         strength = _label_strength(columns[places["label"]])
         others = rest | ({places["score"]: columns[places["score"]]} if "score" in places else {})
-        rivals += [("label", at) for at in others if _label_strength(others[at]) == strength]
+        baselines += [("label", at) for at in others if _label_strength(others[at]) == strength]
     # WeSpeaker writes more numbers after `enrol test score label`.
     if wanted == "score" and "score" in places and {places["score"], places.get("label")} != {2, 3}:
-        rivals += [("score", at) for at in rest if most(map(is_number, rest[at]))]
-    if rivals:
-        role, at = rivals[0]
+        baselines += [("score", at) for at in rest if most(map(is_number, rest[at]))]
+    if baselines:
+        role, at = baselines[0]
         raise SpldaError(
             f"it is ambiguous whether column {places[role] + 1} or {at + 1} holds the {role}s; "
             f"add a header that names the columns enroll, test and {role}"

@@ -1,1 +1,1 @@
-"""Adaptation as a whole: where VB starts, what it is told, and its rivals."""
+"""Adaptation as a whole: where VB starts, what it is told, and its baselines."""

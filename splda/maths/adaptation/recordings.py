@@ -61,6 +61,12 @@ def recording_means(vectors: np.ndarray, recordings: np.ndarray) -> np.ndarray:
     return mean_by_label(vectors, recordings, rows)
 
 
+def mean_without_copies(vectors: np.ndarray) -> np.ndarray:
+    rows = np.unique(distinct_rows(vectors), return_index=True)[1]
+    distinct = vectors if len(rows) == len(vectors) else vectors[np.sort(rows)]
+    return distinct.mean(axis=0, dtype=np.float64)
+
+
 def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
     """Minus squared distances, mostly along the axes that say little of the speaker.
 

@@ -9,17 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.maths.adaptation.plan import first_belief, make_plan, set_up, why_refuse
+from splda.maths.adaptation.baselines import model_without_vb
 from splda.maths.adaptation.problem import Problem
-from splda.maths.adaptation.rivals import model_without_vb
+from splda.maths.adaptation.schedule import Schedule
 from splda.maths.adaptation.start import impose_known, nearest_vectors, partitions, starting_model
-from splda.maths.adaptation.state import Iteration, Plan, State
+from splda.maths.adaptation.state import Iteration, State, Tuning
+from splda.maths.adaptation.tuning import first_parameters, set_up, tune, why_refuse
 from splda.maths.vb import assignments
-from splda.maths.vb.belief import Belief
 from splda.maths.vb.collapsed import CollapsedBayes
 from splda.maths.vb.loop import Posterior, VariationalBayes
+from splda.maths.vb.parameters import Parameters
 from splda.maths.vb.point import PointEstimate
-from splda.settings import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -44,10 +44,10 @@ def compare_speaker_counts(
     fixed = replace(problem.settings, method="vb", rounds=1, prune=False, merge="none")
     problem = replace(problem, settings=fixed)
     # Bounds compare only under one η and one shrinkage.
-    plan = make_plan(problem, starts[len(starts) // 2])
+    tuning = tune(problem, starts[len(starts) // 2])
     bounds = []
     for count, labels in zip(counts, starts, strict=True):
-        state = finish(_run(problem, plan, labels))
+        state = finish(_run(problem, tuning, labels))
         # q covers one of the M! labellings that are all the same partition.
         bounds.append(state.history[-1].bound + math.lgamma(state.responsibilities.shape[1] + 1))
         logger.info("%d speakers: bound + ln M! = %.1f", count, bounds[-1])
@@ -56,21 +56,21 @@ def compare_speaker_counts(
 
 def run(problem: Problem, labels: np.ndarray) -> Iterator[State]:
     """Adapt from a first partition, and yield the state after every iteration."""
-    plan = make_plan(problem, impose_known(labels, problem.fixed))
+    tuning = tune(problem, impose_known(labels, problem.fixed))
     logger.info(
-        "shrinkage %g; the source counts as %.0f vectors", plan.shrinkage, plan.source_vectors
+        "shrinkage %g; the source counts as %.0f vectors", tuning.shrinkage, tuning.source_vectors
     )
-    if plan.fallback:
-        logger.warning("looking for no speakers, because %s", plan.fallback)
-    return _run(problem, plan, labels)
+    if tuning.fallback:
+        logger.warning("looking for no speakers, because %s", tuning.fallback)
+    return _run(problem, tuning, labels)
 
 
 def resume(problem: Problem, state: State) -> Iterator[State]:
     """Go on from a state as far as the settings now allow. The first one yielded is that state."""
     yield state
-    if uses_vb(problem, state.plan):
-        vb, kappa = set_up(problem, state.plan), state.history[-1].kappa
-        q = vb.begin(state.belief, state.responsibilities, state.weights.prior, kappa)
+    if uses_vb(problem, state.tuning):
+        vb, kappa = set_up(problem, state.tuning), state.history[-1].kappa
+        q = vb.begin(state.parameters, state.responsibilities, state.weights.prior, kappa)
         yield from _continue(problem, vb, replace(q, weights=state.weights), state)
 
 
@@ -78,19 +78,21 @@ def finish(states: Iterator[State]) -> State:
     return deque(states, maxlen=1).pop()
 
 
-def uses_vb(problem: Problem, plan: Plan) -> bool:
-    return problem.settings.method == "vb" and not plan.fallback and not plan.refusal
+def uses_vb(problem: Problem, tuning: Tuning) -> bool:
+    return problem.settings.method == "vb" and not tuning.fallback and not tuning.refusal
 
 
-def _run(problem: Problem, plan: Plan, labels: np.ndarray) -> Iterator[State]:
-    vb, tau0 = set_up(problem, plan), problem.settings.tau0
-    if not uses_vb(problem, plan):
-        labels = np.arange(len(labels)) if plan.fallback else impose_known(labels, problem.fixed)
-        belief = PointEstimate.from_plda(model_without_vb(problem, plan, labels))
-        yield _record(vb, vb.begin(belief, assignments.from_labels(labels), tau0), plan)
+def _run(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Iterator[State]:
+    vb, tau0 = set_up(problem, tuning), problem.settings.tau0
+    if not uses_vb(problem, tuning):
+        labels = np.arange(len(labels)) if tuning.fallback else impose_known(labels, problem.fixed)
+        parameters = PointEstimate.from_plda(model_without_vb(problem, tuning, labels))
+        yield _record(vb, vb.begin(parameters, assignments.from_labels(labels), tau0), tuning)
         return
-    q = _begin_round(problem, _for_round(vb, 1), first_belief(problem, plan), labels, tau0)
-    state = _record(vb, q, plan)
+    q = _begin_round(
+        problem, _for_round(problem, vb, 1), first_parameters(problem, tuning), labels, tau0
+    )
+    state = _record(vb, q, tuning)
     yield state
     yield from _continue(problem, vb, q, state)
 
@@ -99,10 +101,11 @@ def _continue(
     problem: Problem, vb: VariationalBayes, q: Posterior, state: State
 ) -> Iterator[State]:
     settings, neighbours = problem.settings, state.neighbours
+    schedule = settings.part(Schedule)
     while True:
         history, number = state.history, state.history[-1].round
-        kappa = next_kappa(history, settings, len(problem.vectors))
-        if kappa is None and number >= _last_round(settings):
+        kappa = schedule.next_kappa(history, len(problem.vectors))
+        if kappa is None and number >= schedule.last_round:
             break
         if isinstance(vb, CollapsedBayes):
             # One search serves all rounds: after the first update, neighbours hardly move.
@@ -110,70 +113,49 @@ def _continue(
                 neighbours = nearest_vectors(problem, state.model())
             vb = replace(vb, neighbours=neighbours)
         if kappa is not None:
-            q = _for_round(vb, number).iterate(q, kappa, problem.rng(3, len(history)))
+            q = _for_round(problem, vb, number).iterate(q, kappa, problem.rng(3, len(history)))
         else:
             last = replace(state, neighbours=neighbours)
             count = None if settings.num_speakers == "auto" else history[0].speakers
             labels, number = partitions(problem, state.model(), [count], last)[0], number + 1
-            q = _begin_round(problem, _for_round(vb, number), q.belief, labels, q.weights.prior)
-        state = _record(vb, q, state.plan, kappa or 1.0, history, number)
+            q = _begin_round(
+                problem, _for_round(problem, vb, number), q.parameters, labels, q.weights.prior
+            )
+        state = _record(vb, q, state.tuning, kappa or 1.0, history, number)
         state = replace(state, neighbours=neighbours)
         yield state
 
     if refusal := why_refuse(problem, state.labels):
         logger.warning("keeping the source model, because %s", refusal)
-        plan = replace(state.plan, refusal=refusal, flattening=0.0)
-        belief = PointEstimate.from_plda(model_without_vb(problem, plan, state.labels))
-        speakers = vb.speaker_posterior(vb.update_speakers(replace(q, belief=belief)))
-        yield replace(state, plan=plan, belief=belief, speakers=speakers, earlier_models=())
+        tuning = replace(state.tuning, refusal=refusal, flattening=0.0)
+        parameters = PointEstimate.from_plda(model_without_vb(problem, tuning, state.labels))
+        speakers = vb.speaker_posterior(vb.update_speakers(replace(q, parameters=parameters)))
+        yield replace(
+            state, tuning=tuning, parameters=parameters, speakers=speakers, earlier_models=()
+        )
 
 
-def _last_round(settings: Settings) -> int:
-    # Clustering again would throw away a start that the user asked for.
-    return settings.rounds if settings.start in ("cosine", "plda") else 1
-
-
-def _for_round(vb: VariationalBayes, number: int) -> VariationalBayes:
+def _for_round(problem: Problem, vb: VariationalBayes, number: int) -> VariationalBayes:
     """Minimum divergence waits for the last round.
 
     It fits V closely to the present labels, and the next tree would only repeat their mistakes.
     """
-    if number >= _last_round(vb.settings):
+    if number >= problem.settings.part(Schedule).last_round:
         return vb
     return replace(vb, settings=replace(vb.settings, minimum_divergence=False))
 
 
 def _begin_round(
-    problem: Problem, vb: VariationalBayes, belief: Belief, labels: np.ndarray, tau0: float
+    problem: Problem, vb: VariationalBayes, parameters: Parameters, labels: np.ndarray, tau0: float
 ) -> Posterior:
     responsibilities = assignments.from_labels(impose_known(labels, problem.fixed))
-    return vb.maximise(vb.begin(belief, responsibilities, tau0), 1.0, problem.rng(4))
-
-
-def schedule(settings: Settings) -> list[float]:
-    """κ for each iteration of a round. It ends at 1 (sections 3.1.1 and 4.2.1)."""
-    if settings.kappa == 1:
-        return [1.0] * settings.iterations
-    rising = np.geomspace(settings.kappa, 1, settings.annealing_iterations, endpoint=False)
-    return rising.tolist() + [1.0] * max(1, settings.iterations)
-
-
-def next_kappa(history: tuple[Iteration, ...], settings: Settings, vectors: int) -> float | None:
-    """κ for the next iteration of the current round, or None if the round is over."""
-    done = [row for row in history if row.round == history[-1].round][1:]
-    if len(done) >= 2:
-        before, last = done[-2:]
-        steady = before.kappa == 1 and before.speakers == last.speakers
-        if steady and abs(last.bound - before.bound) < settings.tolerance * vectors:
-            return None
-    remaining = schedule(settings)[len(done) :]
-    return remaining[0] if remaining else None
+    return vb.maximise(vb.begin(parameters, responsibilities, tau0), 1.0, problem.rng(4))
 
 
 def _record(
     vb: VariationalBayes,
     q: Posterior,
-    plan: Plan,
+    tuning: Tuning,
     kappa: float = 1.0,
     history: tuple[Iteration, ...] = (),
     number: int = 1,
@@ -182,5 +164,5 @@ def _record(
     row = Iteration(len(history), number, kappa, vb.bound(q), speakers, q.weights.prior)
     logger.info("iteration %d, round %d: kappa %.2f, bound %.1f, %d speakers", *row[:5])
     sure = assignments.confidence(q.responsibilities) if q.confidence is None else q.confidence
-    posteriors = q.belief, q.responsibilities, q.weights, vb.speaker_posterior(q)
-    return State(plan, *posteriors, (*history, row), sure)
+    posteriors = q.parameters, q.responsibilities, q.weights, vb.speaker_posterior(q)
+    return State(tuning, *posteriors, (*history, row), sure)

@@ -6,8 +6,8 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.maths.adaptation.state import State
-from splda.maths.adaptation.tuning import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.maths.clustering.chance import Chance
 from splda.maths.clustering.linkage import average_linkage
 from splda.maths.clustering.neighbours import PROBES, find_neighbours

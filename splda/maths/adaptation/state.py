@@ -8,7 +8,7 @@ import numpy as np
 from splda.maths.model import Plda, average, flatten, limit_rank
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
-from splda.maths.vb.belief import Belief
+from splda.maths.vb.parameters import Parameters
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.speakers import SpeakerPosterior
 from splda.maths.vb.weights import Weights
@@ -26,7 +26,7 @@ class Iteration(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Tuning:
     """What was read from the data before the first iteration.
 
     Attributes:
@@ -54,8 +54,8 @@ class State:
         earlier_models: only in states of format 1, whose model is the average of their rounds.
     """
 
-    plan: Plan
-    belief: Belief
+    tuning: Tuning
+    parameters: Parameters
     responsibilities: Responsibilities
     weights: Weights
     speakers: SpeakerPosterior
@@ -93,11 +93,11 @@ class State:
     @property
     def kind(self) -> str:
         """The `model` setting that made this state."""
-        return "point" if isinstance(self.belief, PointEstimate) else "bayes"
+        return "point" if isinstance(self.parameters, PointEstimate) else "bayes"
 
     def model(self) -> Plda:
         """The adapted model."""
-        last = flatten(self.belief.to_plda(), self.plan.flattening)
+        last = flatten(self.parameters.to_plda(), self.tuning.flattening)
         if len(self.earlier_models) < 2:
             return last
         return limit_rank(average([*self.earlier_models[1:], last]), last.rank)

@@ -1,75 +1,111 @@
-"""Choose how far W⁻¹ is shrunk, by trials among held-out speakers."""
+"""Turn the settings that say `auto` into numbers, and set VB up by them."""
 
 import numpy as np
 
-from splda.base.errors import SpldaError
-from splda.maths.linalg import shrink
-from splda.maths.metrics import ErrorCurve
-from splda.maths.model import Plda, average
-from splda.maths.scoring import Scorer
-from splda.maths.statistics import Statistics, renumber
-from splda.maths.supervised import train_plda
+from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.recordings import COPY_DISTANCE, channel_distances
+from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, choose_shrinkage
+from splda.maths.adaptation.start import given_shrinkage, starting_model
+from splda.maths.adaptation.state import Tuning
+from splda.maths.linalg import VARIANCE_FLOOR, mean_variance
+from splda.maths.model import total_covariance
+from splda.maths.statistics import Statistics, renumber, scatter
+from splda.maths.vb.bayes import BayesianEstimate, PriorSettings
+from splda.maths.vb.collapsed import FLATTENING, CollapsedBayes
+from splda.maths.vb.loop import VariationalBayes, VbSettings
+from splda.maths.vb.parameters import Parameters, Regulariser
+from splda.maths.vb.point import PointEstimate
 
-# For when there are no speakers to try it on.
-CAUTIOUS_SHRINKAGE = 0.1
-
-_SHRINKAGES = (0.01, 0.05, 0.1, 0.2, 0.3)
-# Costs at several operating points are steadier than one EER.
-_TARGET_PRIORS = (0.5, 0.3, 0.1)
-_FOLDS = 3
-_MIN_SPEAKERS = 30
-# A sample of this size settles the choice, and keeps its cost from growing with the data.
-_MAX_VECTORS, _MAX_PER_SPEAKER, _MAX_HELD_OUT = 8000, 20, 1500
-_NONTARGETS_PER_VECTOR = 40
-
-
-def with_shrinkage(model: Plda, shrinkage: float) -> Plda:
-    return Plda.from_covariances(model.mean, model.between, shrink(model.within, shrinkage))
+# A model stands in for its training data as the expected statistics of speakers with this many
+# vectors each, and of this many in all when η is a number.
+_VECTORS_PER_SPEAKER = 8
+_NOMINAL_SOURCE_VECTORS = 4000
+# Under `eta: auto`. However far off the source is, it is the only check on the labels that we find.
+_SOURCE_VECTORS = 800.0
+_LEAST_VECTORS = 20
 
 
-def choose_shrinkage(vectors: np.ndarray, labels: np.ndarray, prior: Plda | None = None) -> float:
-    """The shrinkage of W⁻¹ with the fewest errors on held-out speakers.
-
-    Where the speakers are too few to train on alone, each model is averaged with `prior`.
-    """
-    rng = np.random.default_rng(0)
-    rows, labels = sample_by_speaker(labels, _MAX_VECTORS, _MAX_PER_SPEAKER, rng)
-    if np.count_nonzero(np.bincount(labels) > 1) < _MIN_SPEAKERS:
-        return CAUTIOUS_SHRINKAGE
-    vectors, errors = vectors[rows], np.zeros(len(_SHRINKAGES))
-    for fold in range(_FOLDS):
-        held_out = labels % _FOLDS == fold
-        try:
-            statistics = Statistics.of_labels(vectors[~held_out], renumber(labels[~held_out]))
-            model = train_plda(statistics, rank=None, iterations=3)
-            model = model if prior is None else average([model, prior])
-            test = np.flatnonzero(held_out)[:_MAX_HELD_OUT]
-            errors += _error_rates(model, vectors[test], labels[test], rng)
-        except SpldaError:  # Speakers made only of duplicates, say.
-            return CAUTIOUS_SHRINKAGE
-    return _SHRINKAGES[errors.argmin()]
+def tune(problem: Problem, labels: np.ndarray) -> Tuning:
+    """`labels` is the first partition."""
+    fallback, eta = _why_not_cluster(problem, labels), problem.settings.eta
+    shrinkage = given_shrinkage(problem)
+    if shrinkage is None and fallback:
+        shrinkage = CAUTIOUS_SHRINKAGE
+    elif shrinkage is None:
+        shrinkage = choose_shrinkage(problem.vectors, labels, problem.recentred_model)
+    size = problem.source.statistics.num_vectors if problem.source else _NOMINAL_SOURCE_VECTORS
+    weight = min(_SOURCE_VECTORS, float(size)) if isinstance(eta, str) else eta * size
+    collapsed = problem.settings.learns_sizes and problem.settings.method == "vb" and not fallback
+    return Tuning(shrinkage, weight, fallback, flattening=FLATTENING if collapsed else 0.0)
 
 
-def sample_by_speaker(
-    labels: np.ndarray, most: int, most_each: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of speakers taken in random order, and their new labels, ascending."""
-    shuffled = rng.permutation(labels.max() + 1)[labels]
-    rows = np.lexsort([rng.random(len(labels)), shuffled])
-    place = np.arange(len(rows)) - np.searchsorted(shuffled[rows], shuffled[rows])
-    rows = rows[place < most_each][:most]
-    return rows, renumber(shuffled[rows])
+def is_guarded(problem: Problem) -> bool:
+    """Whether we may decline to adapt. We may not where the user has said who the speakers are."""
+    settings = problem.settings
+    told = settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
+    return settings.fallback and settings.method == "vb" and not told
 
 
-def _error_rates(
-    model: Plda, vectors: np.ndarray, labels: np.ndarray, rng: np.random.Generator
-) -> list[float]:
-    same = labels[:, None] == labels
-    drawn = rng.random(same.shape) < 2 * _NONTARGETS_PER_VECTOR / len(labels)
-    first, second = np.nonzero(np.triu(same | drawn, 1))
-    rates = []
-    for shrinkage in _SHRINKAGES:
-        pairs = Scorer(with_shrinkage(model, shrinkage)).pair(vectors, vectors)
-        errors = ErrorCurve.of(pairs.matrix()[first, second], same[first, second])
-        rates.append(sum(map(errors.min_dcf, _TARGET_PRIORS)))
-    return rates
+def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
+    if not is_guarded(problem):
+        return ""
+    if len(labels) < _LEAST_VECTORS:
+        copies = "" if problem.recordings is None else ", with each recording counted once"
+        return f"there are fewer than {_LEAST_VECTORS} vectors{copies}"
+    if labels.max() + 1 == len(labels):
+        return (
+            "no vectors are clearly more alike than the rest, as when each has a speaker of its "
+            "own or all have the same"
+        )
+    return ""
+
+
+def why_refuse(problem: Problem, labels: np.ndarray) -> str:
+    """A check with no labels on the speakers found: are they as varied as speakers are?"""
+    sizes = np.bincount(labels)
+    if not is_guarded(problem) or sizes.max() == 1:
+        return ""
+    points = channel_distances(problem.model, problem.vectors).points
+    within = np.trace(Statistics.of_labels(points, renumber(labels)).within_scatter)
+    if (spread := within / np.sum(sizes[sizes > 0] - 1)) > COPY_DISTANCE:
+        return ""
+    return (
+        f"the speakers found vary only {spread:.0%} as much as speakers do, so they are probably "
+        "recordings: copies, pieces or overlapping windows. Give utt2uniq or segments"
+    )
+
+
+def set_up(problem: Problem, tuning: Tuning) -> VariationalBayes:
+    regularise = Regulariser(VARIANCE_FLOOR * _unit_variance(problem), tuning.shrinkage)
+    source = _weighted_source(problem, tuning)
+    settings, vectors = problem.settings, problem.vectors
+    shared = problem.run_pass, source, problem.fixed, regularise, settings.part(VbSettings)
+    if not settings.learns_sizes:
+        return VariationalBayes(*shared)
+    # The user's label is as likely to be right as all the others together.
+    loyalty = np.log(len(vectors)) if settings.start == "labels" else 0.0
+    return CollapsedBayes(*shared, vectors, scatter(vectors), None, loyalty)
+
+
+def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
+    model, settings = starting_model(problem, tuning.shrinkage), problem.settings
+    if settings.model == "point":
+        return PointEstimate.from_plda(model)
+    priors = settings.part(PriorSettings).priors(model.mean, _unit_variance(problem))
+    return BayesianEstimate.from_plda(model, priors, len(problem.vectors) + tuning.source_vectors)
+
+
+def _weighted_source(problem: Problem, tuning: Tuning) -> Statistics:
+    if problem.source is None or problem.settings.eta == "auto":
+        # With real statistics, a corpus with hundreds of recordings of each speaker would get
+        # next to no say in V.
+        statistics = Statistics.expected(problem.recentred_model, 1, _VECTORS_PER_SPEAKER)
+    else:
+        statistics = problem.source.statistics.shifted(
+            problem.recentred_model.mean - problem.model.mean
+        )
+    return statistics.weighted(tuning.source_vectors / statistics.num_vectors)
+
+
+def _unit_variance(problem: Problem) -> float:
+    return mean_variance(total_covariance(problem.model))

@@ -10,8 +10,8 @@ from scipy.special import digamma, gammaln, multigammaln
 from splda.base.errors import SpldaError
 from splda.maths.linalg import diagonalise, log_det, symmetric
 from splda.maths.model import Plda, limit_rank
-from splda.maths.vb.belief import Regulariser, aligned_loadings
 from splda.maths.vb.hyperparameters import best_gamma_prior
+from splda.maths.vb.parameters import Regulariser, aligned_loadings
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.rows import RowPosterior
 from splda.maths.vb.speakers import LOG_2PI, Accumulators, Expectations

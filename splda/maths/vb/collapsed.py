@@ -13,8 +13,8 @@ from splda.maths.model import Plda, flatten
 from splda.maths.statistics import Statistics, scatter, sum_by_label
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
-from splda.maths.vb.belief import Belief
 from splda.maths.vb.loop import Posterior, VariationalBayes
+from splda.maths.vb.parameters import Parameters
 from splda.maths.vb.reassignment import NEW, Choices, Reassignment
 from splda.maths.vb.sizes import SizeLaw
 from splda.maths.vb.speakers import Accumulators, SpeakerPosterior, merge_gain
@@ -44,13 +44,17 @@ class CollapsedBayes(VariationalBayes):
     loyalty: float = 0.0
 
     def begin(
-        self, belief: Belief, responsibilities: Responsibilities, tau0: float, kappa: float = 1.0
+        self,
+        parameters: Parameters,
+        responsibilities: Responsibilities,
+        tau0: float,
+        kappa: float = 1.0,
     ) -> Posterior:
         labels = assignments.likeliest(responsibilities)
-        return self._given(belief, labels, sum_by_label(self.vectors, labels), tau0)
+        return self._given(parameters, labels, sum_by_label(self.vectors, labels), tau0)
 
     def _given(
-        self, belief: Belief, labels: np.ndarray, sums: np.ndarray, tau0: float
+        self, parameters: Parameters, labels: np.ndarray, sums: np.ndarray, tau0: float
     ) -> Posterior:
         used, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         sums = sums if len(used) == len(sums) else sums[used]
@@ -60,12 +64,12 @@ class CollapsedBayes(VariationalBayes):
         statistics = Statistics.of_speakers(sizes[several], sums[several], total)
         statistics = statistics.grouped() if several.any() else statistics
         weights, hard = Weights.infer(sizes, tau0), assignments.from_labels(labels)
-        speakers = self._infer_speakers(belief, statistics, 1)
-        return Posterior(belief, hard, statistics, weights, *speakers, sums=sums)
+        speakers = self._infer_speakers(parameters, statistics, 1)
+        return Posterior(parameters, hard, statistics, weights, *speakers, sums=sums)
 
     def iterate(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
         assert self.neighbours is not None and q.sums is not None
-        labels, model = q.responsibilities.indices, flatten(q.belief.to_plda(), FLATTENING)
+        labels, model = q.responsibilities.indices, flatten(q.parameters.to_plda(), FLATTENING)
         sizes = np.bincount(labels)
         sums = _on_axes(model, sizes, q.sums)
         log_odds = SizeLaw.of(sizes).joining(np.arange(sizes.max() + 1)) - _CAUTION
@@ -84,7 +88,7 @@ class CollapsedBayes(VariationalBayes):
             successors = np.arange(len(sums))
             successors[absorbed] = kept
             moved = successors[moved]
-        q = self._given(q.belief, moved, sums, q.weights.prior)
+        q = self._given(q.parameters, moved, sums, q.weights.prior)
         q = replace(q, confidence=np.where(fixed, 1, choices.confidence))
         return self.maximise(q, kappa, rng)
 
@@ -108,18 +112,18 @@ class CollapsedBayes(VariationalBayes):
         return pairs[:, mutual_nearest(pairs[0], pairs[1], gains, np.zeros(count))]
 
     def speaker_posterior(self, q: Posterior) -> SpeakerPosterior:
-        labels, frame = q.responsibilities.indices, q.belief.expectations.frame
+        labels, frame = q.responsibilities.indices, q.parameters.expectations.frame
         sizes, sums = np.bincount(labels), q.sums
         assert sums is not None
         means, variances = np.empty((2, len(sizes), len(frame.gains)), np.float32)
         for rows in blocks(*sums.shape):
             part = Statistics.of_speakers(sizes[rows], sums[rows], self.scatter)
-            speakers = SpeakerPosterior.infer(q.belief.expectations, part)
+            speakers = SpeakerPosterior.infer(q.parameters.expectations, part)
             means[rows], variances[rows] = speakers.means, speakers.variances
         return SpeakerPosterior(frame.rotation, means, variances)
 
-    def _bound_given_belief(self, q: Posterior, totals: Accumulators) -> float:
-        labels, expectations = q.responsibilities.indices, q.belief.expectations
+    def _bound_given_parameters(self, q: Posterior, totals: Accumulators) -> float:
+        labels, expectations = q.responsibilities.indices, q.parameters.expectations
         sizes = np.bincount(labels)
         assert q.sums is not None
         if len(alone := q.sums[sizes == 1]):

@@ -10,15 +10,33 @@ from splda.maths.vb import assignments, speaker_count
 from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 from splda.maths.vb.assignments import AssignmentRule, Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate
-from splda.maths.vb.belief import Belief, Regulariser, mean_model
+from splda.maths.vb.parameters import Parameters, Regulariser, mean_model
 from splda.maths.vb.passes import Pass
 from splda.maths.vb.speakers import Accumulators, SpeakerPosterior
 from splda.maths.vb.weights import Weights
 from splda.maths.work import Runner
-from splda.settings import Settings
 
 # Up to this many speakers for each place on a shortlist, scoring them all is about as quick.
 _SPEAKERS_PER_PLACE = 32
+
+
+@dataclass(frozen=True)
+class VbSettings:
+    """Which updates an iteration makes. docs/settings.md describes each."""
+
+    initial_weights: str
+    leave_one_out: bool
+    responsibility_floor: float
+    shortlist: int
+    exact_limit: int
+    prune: bool
+    merge: str
+    merge_likeness: float
+    minimum_divergence: bool
+    samples: int
+    sampling: str
+    estimate: tuple[str, ...]
+    isotropic_beta: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +46,7 @@ class Posterior:
     Where q(θ) is one partition, `confidence` is each vector's, (N,), and `sums` is F_i, (M, d).
     """
 
-    belief: Belief
+    parameters: Parameters
     responsibilities: Responsibilities
     statistics: Statistics
     weights: Weights
@@ -51,7 +69,7 @@ class VariationalBayes:
     source: Statistics
     known: np.ndarray
     regularise: Regulariser
-    settings: Settings
+    settings: VbSettings
 
     def iterate(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
         if kappa == 1:  # While annealing, speakers are blurred together on purpose.
@@ -73,23 +91,27 @@ class VariationalBayes:
 
     def bound(self, q: Posterior) -> float:
         """The whole lower bound of sections 3.2 and 4.3, with η on the three supervised terms."""
-        return self._bound_given_belief(q, self.accumulate(q)) + q.belief.bound()
+        return self._bound_given_parameters(q, self.accumulate(q)) + q.parameters.bound()
 
     def begin(
-        self, belief: Belief, responsibilities: Responsibilities, tau0: float, kappa: float = 1.0
+        self,
+        parameters: Parameters,
+        responsibilities: Responsibilities,
+        tau0: float,
+        kappa: float = 1.0,
     ) -> Posterior:
         """The posterior that follows from the parameters and q(θ) (section 3.6)."""
         statistics = self.run_pass(Pass(responsibilities, with_scatter=True)).statistics()
         counts = statistics.counts
         if self.settings.initial_weights == "uniform":
             counts = np.full(len(counts), counts.mean())
-        speakers = self._infer_speakers(belief, statistics, kappa)
+        speakers = self._infer_speakers(parameters, statistics, kappa)
         return Posterior(
-            belief, responsibilities, statistics, Weights.infer(counts, tau0), *speakers
+            parameters, responsibilities, statistics, Weights.infer(counts, tau0), *speakers
         )
 
     def update_speakers(self, q: Posterior, kappa: float = 1.0) -> Posterior:
-        speakers, source_speakers = self._infer_speakers(q.belief, q.statistics, kappa)
+        speakers, source_speakers = self._infer_speakers(q.parameters, q.statistics, kappa)
         return replace(q, speakers=speakers, source_speakers=source_speakers)
 
     def update_assignments(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
@@ -101,7 +123,7 @@ class VariationalBayes:
     def assignment_rule(
         self, q: Posterior, kappa: float, rng: np.random.Generator
     ) -> AssignmentRule:
-        settings, expectations = self.settings, q.belief.expectations
+        settings, expectations = self.settings, q.parameters.expectations
         affinity = (
             HeldOutAffinity.of(expectations, q.statistics, q.weights)
             if settings.leave_one_out
@@ -119,7 +141,9 @@ class VariationalBayes:
         return replace(q, weights=Weights.infer(q.statistics.counts, q.weights.prior, kappa))
 
     def update_parameters(self, q: Posterior, kappa: float = 1.0) -> Posterior:
-        return replace(q, belief=q.belief.updated(self.accumulate(q), self.regularise, kappa))
+        return replace(
+            q, parameters=q.parameters.updated(self.accumulate(q), self.regularise, kappa)
+        )
 
     def update_parameters_by_sampling(
         self, q: Posterior, kappa: float, rng: np.random.Generator
@@ -129,26 +153,28 @@ class VariationalBayes:
         for _ in range(self.settings.samples):
             sample = self._sample(q, kappa, rng)
             totals.append(self.accumulate(sample))
-            # The belief's own terms are the same for all samples, and −∞ before its first update.
-            bounds.append(self._bound_given_belief(sample, totals[-1]))
+            # The parameters's own terms are the same for all samples, and −∞ before its first update.
+            bounds.append(self._bound_given_parameters(sample, totals[-1]))
         if self.settings.sampling == "best":
             totals = [totals[int(np.argmax(bounds))]]
-        belief = q.belief.updated(Accumulators.mean(totals), self.regularise, kappa)
+        parameters = q.parameters.updated(Accumulators.mean(totals), self.regularise, kappa)
         if self.settings.sampling == "models":
-            beliefs = [q.belief.updated(part, self.regularise, kappa) for part in totals]
-            belief = belief.centred_on(average([mean_model(each) for each in beliefs]))
-        return replace(q, belief=belief)
+            estimates = [q.parameters.updated(part, self.regularise, kappa) for part in totals]
+            parameters = parameters.centred_on(average([mean_model(each) for each in estimates]))
+        return replace(q, parameters=parameters)
 
     def update_hyperparameters(self, q: Posterior) -> Posterior:
         if "tau0" in self.settings.estimate:
             q = replace(q, weights=q.weights.with_best_prior())
-        if isinstance(q.belief, BayesianEstimate):
+        if isinstance(q.parameters, BayesianEstimate):
             free, isotropic = self.settings.estimate, self.settings.isotropic_beta
-            q = replace(q, belief=q.belief.with_best_priors(free, isotropic))
+            q = replace(q, parameters=q.parameters.with_best_priors(free, isotropic))
         return q
 
     def minimise_divergence(self, q: Posterior) -> Posterior:
-        return self.update_speakers(replace(q, belief=q.belief.standardised(self.accumulate(q))))
+        return self.update_speakers(
+            replace(q, parameters=q.parameters.standardised(self.accumulate(q)))
+        )
 
     def reduce_speakers(self, q: Posterior, rng: np.random.Generator) -> Posterior:
         settings = self.settings
@@ -158,7 +184,7 @@ class VariationalBayes:
             labels = assignments.likeliest(q.responsibilities)
             q = self._regroup(q, speaker_count.after_pruning(labels, len(q.statistics.counts)))
         if settings.merge in ("evidence", "both") and len(q.statistics.counts) > 1:
-            frame = q.belief.expectations.frame
+            frame = q.parameters.expectations.frame
             q = self._merge(q, speaker_count.likelier_together(frame, q.statistics, q.weights, rng))
         return q
 
@@ -171,19 +197,19 @@ class VariationalBayes:
         """q(y), with a row for each speaker."""
         return q.speakers
 
-    def _bound_given_belief(self, q: Posterior, totals: Accumulators) -> float:
+    def _bound_given_parameters(self, q: Posterior, totals: Accumulators) -> float:
         return (
-            totals.bound(q.belief.expectations)
+            totals.bound(q.parameters.expectations)
             + q.weights.bound(q.statistics.counts)
             + assignments.entropy(q.responsibilities)
         )
 
     def _infer_speakers(
-        self, belief: Belief, statistics: Statistics, kappa: float
+        self, parameters: Parameters, statistics: Statistics, kappa: float
     ) -> tuple[SpeakerPosterior, SpeakerPosterior]:
         return (
-            SpeakerPosterior.infer(belief.expectations, statistics, kappa),
-            SpeakerPosterior.infer(belief.expectations, self.source, kappa),
+            SpeakerPosterior.infer(parameters.expectations, statistics, kappa),
+            SpeakerPosterior.infer(parameters.expectations, self.source, kappa),
         )
 
     def _sample(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:

@@ -7,7 +7,7 @@ import numpy as np
 
 from splda.maths.linalg import log_det, symmetric
 from splda.maths.model import Plda
-from splda.maths.vb.belief import Regulariser, aligned_loadings
+from splda.maths.vb.parameters import Regulariser, aligned_loadings
 from splda.maths.vb.speakers import Accumulators, Expectations
 
 

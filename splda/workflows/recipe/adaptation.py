@@ -11,6 +11,7 @@ from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_sp
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv
 from splda.maths.adaptation.problem import Problem
+from splda.maths.adaptation.recordings import mean_without_copies
 from splda.maths.adaptation.state import Iteration
 from splda.settings import Settings, names_of_stage
 from splda.workflows.adaptation import (
@@ -67,7 +68,7 @@ class NewDomain:
         """The model centred on the set, the set preprocessed, and their problem. Spends `raw`."""
         model, summary = read_source_model(self.model)
         model.check(raw, f"the model {self.model}")
-        model = model.recentred(raw.vectors.mean(axis=0, dtype=np.float64))
+        model = model.recentred(mean_without_copies(raw.vectors))
         table = prepare_in_place(model, raw)
         if summary is None:
             check_fit(table, model.plda, str(self.model))

@@ -26,7 +26,11 @@ def test_responsibilities_are_the_papers(model, kappa):
     case = tiny(model, kappa=kappa)
     q = case.q
     want = paper.responsibilities(
-        parameters(q.belief), case.vectors, gaussians(q.speakers), q.weights.concentrations, kappa
+        parameters(q.parameters),
+        case.vectors,
+        gaussians(q.speakers),
+        q.weights.concentrations,
+        kappa,
     )
     assert_close(updated_shares(case, q, kappa), want)
 
@@ -36,7 +40,7 @@ def held_out_scores(case, shares, log_predictive):
     scores = np.empty(shares.shape)
     for j, phi in enumerate(case.vectors):
         others = paper.speaker_statistics(np.delete(case.vectors, j, 0), np.delete(shares, j, 0))
-        posteriors = paper.speaker_posteriors(parameters(case.q.belief), others)
+        posteriors = paper.speaker_posteriors(parameters(case.q.parameters), others)
         for i, ((count, _), posterior) in enumerate(zip(others, posteriors, strict=True)):
             scores[j, i] = np.log(count + 1.7) + log_predictive(phi, *posterior)
     return scores
@@ -46,13 +50,13 @@ def held_out_scores(case, shares, log_predictive):
 @pytest.mark.parametrize("hard", [True, False])
 def test_leave_one_out_scores_by_the_predictive_density(kappa, hard):
     case = tiny("point", leave_one_out=True)
-    q, belief = case.q, case.q.belief
+    q, parameters = case.q, case.q.parameters
     if hard:
-        q = case.vb.begin(belief, assignments.from_labels(np.repeat([0, 1, 2], [1, 5, 9])), 1.7)
-    loadings, mu = belief.loadings[:, :-1], belief.loadings[:, -1]
+        q = case.vb.begin(parameters, assignments.from_labels(np.repeat([0, 1, 2], [1, 5, 9])), 1.7)
+    loadings, mu = parameters.loadings[:, :-1], parameters.loadings[:, -1]
 
     def log_predictive(phi, mean, covariance):
-        spread = belief.within + loadings @ covariance @ loadings.T
+        spread = parameters.within + loadings @ covariance @ loadings.T
         return stats.multivariate_normal(mu + loadings @ mean, spread).logpdf(phi)
 
     want = held_out_scores(case, q.responsibilities.toarray(), log_predictive)
@@ -61,7 +65,7 @@ def test_leave_one_out_scores_by_the_predictive_density(kappa, hard):
 
 def test_bayesian_leave_one_out_integrates_the_expected_likelihood_over_y():
     case = tiny("bayes", rank=1, leave_one_out=True)
-    expected = parameters(case.q.belief)
+    expected = parameters(case.q.parameters)
     grid = np.linspace(-8, 8, 801)
     factors = np.column_stack([grid, np.ones(len(grid))])
     energy = np.sum(factors @ expected.quadratic * factors, axis=1)

@@ -15,10 +15,10 @@ from tests.maths.vb.tiny import assert_close, both_etas, both_kappas, row_covari
 
 @both_kappas
 def test_q_alpha_is_the_papers(kappa):
-    belief = tiny("bayes").q.belief
-    covariances, means = row_covariances(belief.rows), belief.rows.means
+    parameters = tiny("bayes").q.parameters
+    covariances, means = row_covariances(parameters.rows), parameters.rows.means
     squares = [sum(covariances[r][q, q] + means[r, q] ** 2 for r in range(4)) for q in range(2)]
-    got = belief.with_alpha(kappa)
+    got = parameters.with_alpha(kappa)
     assert_close(got.alpha_shape, kappa * (2.5 + 4 / 2 - 1) + 1)
     assert_close(got.alpha_rates, kappa * (0.8 + np.array(squares) / 2))
 
@@ -27,12 +27,12 @@ def test_q_alpha_is_the_papers(kappa):
 @both_kappas
 def test_q_within_is_the_papers(eta, kappa):
     case = tiny("bayes", eta, kappa, isotropic_beta=False)
-    belief, sums = case.q.belief, case.sums(kappa)
-    residual = paper.residual(sums, belief.rows.means, row_covariances(belief.rows))
+    parameters, sums = case.q.parameters, case.sums(kappa)
+    residual = paper.residual(sums, parameters.rows.means, row_covariances(parameters.rows))
     scale, degrees = np.linalg.inv(residual) / kappa, kappa * (sums.vectors - 4 - 1) + 4 + 1
     digammas = sum(digamma((degrees + 1 - i) / 2) for i in range(1, 5))
 
-    got = belief.with_within(case.vb.accumulate(case.q), case.vb.regularise, kappa)
+    got = parameters.with_within(case.vb.accumulate(case.q), case.vb.regularise, kappa)
 
     assert_close(got.degrees, degrees)
     assert_close(got.expectations.within_precision, degrees * scale)
@@ -41,9 +41,13 @@ def test_q_within_is_the_papers(eta, kappa):
 
 def test_one_update_anneals_all_three_factors():
     case = tiny("bayes")
-    belief, totals, regularise = case.q.belief, case.vb.accumulate(case.q), case.vb.regularise
-    want = belief.with_rows(totals, 0.4).with_alpha(0.4).with_within(totals, regularise, 0.4)
-    got = case.vb.update_parameters(case.q, 0.4).belief
+    parameters, totals, regularise = (
+        case.q.parameters,
+        case.vb.accumulate(case.q),
+        case.vb.regularise,
+    )
+    want = parameters.with_rows(totals, 0.4).with_alpha(0.4).with_within(totals, regularise, 0.4)
+    got = case.vb.update_parameters(case.q, 0.4).parameters
     assert_close(got.alpha_rates, want.alpha_rates)
     assert_close(got.within, want.within)
 
@@ -96,11 +100,14 @@ def test_a_planted_rank_is_found_within_one(dim, rank, strength, with_source):
 
 
 def test_the_export_is_the_mean_of_vv_over_draws_from_q():
-    belief, rng = tiny("bayes", rank=4, isotropic_beta=False).q.belief, np.random.default_rng(0)
-    rows = zip(belief.rows.means, row_covariances(belief.rows), strict=True)
+    parameters, rng = (
+        tiny("bayes", rank=4, isotropic_beta=False).q.parameters,
+        np.random.default_rng(0),
+    )
+    rows = zip(parameters.rows.means, row_covariances(parameters.rows), strict=True)
     draws = np.array([rng.multivariate_normal(*row, 200_000)[:, :-1] for row in rows])
     want = np.einsum("rnq,snq->rs", draws, draws) / draws.shape[1]
-    assert_close(belief.to_plda().between, want, 0.003)
+    assert_close(parameters.to_plda().between, want, 0.003)
     assert np.abs(want - draws.mean(axis=1) @ draws.mean(axis=1).T).max() > 0.02
 
 

@@ -16,8 +16,8 @@ DRAWS = 20_000
 
 
 def single_updates(vb, rng):
-    def of_belief(update):
-        return lambda q: replace(q, belief=update(q.belief, vb.accumulate(q)))
+    def of_parameters(update):
+        return lambda q: replace(q, parameters=update(q.parameters, vb.accumulate(q)))
 
     updates = {
         "q(θ)": lambda q: vb.update_assignments(q, 1.0, rng),
@@ -28,10 +28,10 @@ def single_updates(vb, rng):
         "minimum divergence": vb.minimise_divergence,
     }
     if vb.settings.model == "bayes":
-        updates["q(Ṽ)"] = of_belief(lambda belief, totals: belief.with_rows(totals))
-        updates["q(α)"] = of_belief(lambda belief, totals: belief.with_alpha())
-        updates["q(W)"] = of_belief(
-            lambda belief, totals: belief.with_within(totals, vb.regularise)
+        updates["q(Ṽ)"] = of_parameters(lambda parameters, totals: parameters.with_rows(totals))
+        updates["q(α)"] = of_parameters(lambda parameters, totals: parameters.with_alpha())
+        updates["q(W)"] = of_parameters(
+            lambda parameters, totals: parameters.with_within(totals, vb.regularise)
         )
     return updates
 
@@ -70,9 +70,9 @@ def test_whole_iterations_only_climb(model, eta):
 @pytest.mark.parametrize("seed", range(4))
 def test_standardising_the_bayesian_model_is_safe_under_broad_and_sharp_priors(shape, seed):
     case = tiny("bayes", seed=seed, rank=3)
-    belief = case.q.belief
-    priors = replace(belief.priors, alpha_shape=shape, alpha_rate=shape / 20)
-    q = replace(case.q, belief=replace(belief, priors=priors))
+    parameters = case.q.parameters
+    priors = replace(parameters.priors, alpha_shape=shape, alpha_rate=shape / 20)
+    q = replace(case.q, parameters=replace(parameters, priors=priors))
     for _ in range(10):
         q = case.vb.update_speakers(case.vb.update_parameters(q))
         before, q = case.vb.bound(q), case.vb.minimise_divergence(q)
@@ -87,19 +87,19 @@ def draw_gaussians(posteriors, rng):
     return np.stack(draws, axis=1), log_q
 
 
-def draw_parameters(belief, rng):
+def draw_parameters(parameters, rng):
     """Ṽ, W, and ln P − ln q of all the parameters."""
-    expected, dim = parameters(belief), len(belief.within)
-    if isinstance(belief, PointEstimate):
+    expected, dim = parameters(parameters), len(parameters.within)
+    if isinstance(parameters, PointEstimate):
         return expected.loadings[None], expected.precision[None], 0.0
     rows = zip(expected.loadings, expected.row_covariances, strict=True)
     loadings, log_q = draw_gaussians(rows, rng)
-    q_alpha = stats.gamma(belief.alpha_shape, scale=1 / belief.alpha_rates)
-    q_within = stats.wishart(belief.degrees, expected.precision / belief.degrees)
-    alpha = q_alpha.rvs((DRAWS, len(belief.alpha_rates)), rng)
+    q_alpha = stats.gamma(parameters.alpha_shape, scale=1 / parameters.alpha_rates)
+    q_within = stats.wishart(parameters.degrees, expected.precision / parameters.degrees)
+    alpha = q_alpha.rvs((DRAWS, len(parameters.alpha_rates)), rng)
     precision = q_within.rvs(DRAWS, rng)
     log_q += q_alpha.logpdf(alpha).sum(axis=1) + q_within.logpdf(precision.T)
-    priors = belief.priors
+    priors = parameters.priors
     log_p = (
         stats.norm.logpdf(loadings[..., :-1], 0, alpha[:, None] ** -0.5).sum(axis=(1, 2))
         + stats.gamma.logpdf(alpha, priors.alpha_shape, scale=1 / priors.alpha_rate).sum(axis=1)
@@ -137,9 +137,9 @@ def test_the_bound_matches_a_monte_carlo_estimate(model, eta, kappa):
     rng = np.random.default_rng(1)
     q = case.vb.iterate(case.q, kappa, rng)
     source = paper.speaker_statistics(case.source_vectors, case.source_shares)
-    source_posteriors = paper.speaker_posteriors(parameters(q.belief), source, kappa)
+    source_posteriors = paper.speaker_posteriors(parameters(q.parameters), source, kappa)
 
-    *drawn, of_parameters = draw_parameters(q.belief, rng)
+    *drawn, of_parameters = draw_parameters(q.parameters, rng)
     labels, of_labels = draw_labels(q.responsibilities.toarray(), q.weights, rng)
     new = draw_speakers(case.vectors, labels, gaussians(q.speakers), *drawn, rng)
     old = draw_speakers(case.source_vectors, case.source_labels, source_posteriors, *drawn, rng)

@@ -51,9 +51,9 @@ def test_estimated_priors_maximise_the_bound_and_the_rest_stay(free, isotropic):
     q = case.vb.update_hyperparameters(case.q)
     assert q.weights.prior == case.q.weights.prior
     for name in PRIORS:
-        value = getattr(q.belief.priors, name)
+        value = getattr(q.parameters.priors, name)
         if name not in free:
-            np.testing.assert_array_equal(value, getattr(case.q.belief.priors, name))
+            np.testing.assert_array_equal(value, getattr(case.q.parameters.priors, name))
             continue
         by_element = name == "mu0" or (name == "beta" and not isotropic)
         for direction in np.eye(4) if by_element else [1.0]:
@@ -65,8 +65,8 @@ def test_estimated_priors_maximise_the_bound_and_the_rest_stay(free, isotropic):
 @pytest.mark.parametrize("isotropic", [True, False])
 def test_estimated_beta_is_the_papers(isotropic):
     case = tiny("bayes", estimate=["beta"], isotropic_beta=isotropic)
-    rows, mu0 = case.q.belief.rows, case.q.belief.priors.mu0
+    rows, mu0 = case.q.parameters.rows, case.q.parameters.priors.mu0
     mu, variance = rows.means[:, -1], np.array(row_covariances(rows))[:, -1, -1]
     error = variance + mu**2 - 2 * mu0 * mu + mu0**2
-    got = case.vb.update_hyperparameters(case.q).belief.priors.beta
+    got = case.vb.update_hyperparameters(case.q).parameters.priors.beta
     assert_close(1 / got, error.mean() if isotropic else error)

@@ -8,8 +8,8 @@ import pytest
 from splda.maths.statistics import Statistics
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
-from splda.maths.vb.belief import Regulariser
 from splda.maths.vb.loop import VariationalBayes
+from splda.maths.vb.parameters import Regulariser
 from splda.maths.vb.passes import in_process
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.rows import RowPosterior
@@ -22,17 +22,17 @@ SAMPLES = 5
 
 
 def sampled(model, strategy):
-    """The belief that a strategy gives, and q under each of the samples that it drew."""
+    """The parameters that a strategy gives, and q under each of the samples that it drew."""
     case = tiny(model, samples=SAMPLES, sampling=strategy)
     q = case.vb.update_parameters_by_sampling(case.q, 1.0, np.random.default_rng(3))
     assert_close(q.responsibilities.toarray(), case.shares)
     rng = np.random.default_rng(3)
     draws = [assignments.sample(case.q.responsibilities, rng) for _ in range(SAMPLES)]
-    hard = [case.vb.begin(case.q.belief, assignments.from_labels(d, 3), 1.7) for d in draws]
-    return case, q.belief, hard
+    hard = [case.vb.begin(case.q.parameters, assignments.from_labels(d, 3), 1.7) for d in draws]
+    return case, q.parameters, hard
 
 
-def assert_same_belief(got, want):
+def assert_same_parameters(got, want):
     assert_close(parameters(got).loadings, parameters(want).loadings)
     assert_close(got.within, want.within)
 
@@ -40,7 +40,7 @@ def assert_same_belief(got, want):
 @both_models
 def test_sampling_best_updates_from_the_sample_with_the_highest_bound(model):
     case, got, hard = sampled(model, "best")
-    assert_same_belief(got, case.vb.update_parameters(max(hard, key=case.vb.bound)).belief)
+    assert_same_parameters(got, case.vb.update_parameters(max(hard, key=case.vb.bound)).parameters)
 
 
 @both_models
@@ -49,14 +49,14 @@ def test_sampling_accumulators_updates_from_their_mean(model):
     sums = [case.sums(shares=q.responsibilities.toarray()) for q in hard]
     names = "scatter", "cross", "by_vector", "by_speaker"
     mean = Accumulators(*(np.mean([getattr(s, name) for s in sums], 0) for name in names), 0.0)
-    assert_same_belief(got, case.q.belief.updated(mean, case.vb.regularise))
+    assert_same_parameters(got, case.q.parameters.updated(mean, case.vb.regularise))
 
 
 @both_models
 def test_sampling_models_averages_what_does_not_depend_on_the_rotation(model):
     case, got, hard = sampled(model, "models")
-    beliefs = [case.vb.update_parameters(q).belief for q in hard]
-    models = [PointEstimate(parameters(each).loadings, each.within).to_plda() for each in beliefs]
+    estimates = [case.vb.update_parameters(q).parameters for q in hard]
+    models = [PointEstimate(parameters(each).loadings, each.within).to_plda() for each in estimates]
     within = np.mean([each.within for each in models], axis=0)
     between = np.mean([each.between for each in models], axis=0)
     loadings = parameters(got).loadings
@@ -74,9 +74,11 @@ def test_sampling_models_averages_what_does_not_depend_on_the_rotation(model):
 @pytest.mark.parametrize("strategy", ["best", "accumulators", "models"])
 def test_sampling_from_certain_labels_is_plain_vb(model, strategy):
     case = tiny(model, samples=3, sampling=strategy)
-    q = case.vb.begin(case.q.belief, assignments.from_labels(np.arange(15) % 3), 1.7)
-    got = case.vb.update_parameters_by_sampling(q, 1.0, np.random.default_rng(0)).belief.to_plda()
-    want = case.vb.update_parameters(q).belief.to_plda()
+    q = case.vb.begin(case.q.parameters, assignments.from_labels(np.arange(15) % 3), 1.7)
+    got = case.vb.update_parameters_by_sampling(
+        q, 1.0, np.random.default_rng(0)
+    ).parameters.to_plda()
+    want = case.vb.update_parameters(q).parameters.to_plda()
     assert_close(got.between, want.between)
     assert_close(got.within, want.within)
 
@@ -143,7 +145,7 @@ def test_pruning_drops_the_speaker_that_is_no_vectors_likeliest():
 def test_speakers_are_reduced_only_once_annealing_is_over():
     case = tiny("point", prune=True)
     shares = Responsibilities(np.tile([0.5, 0.3, 0.2], (15, 1)))
-    q, rng = case.vb.begin(case.q.belief, shares, 1.7), np.random.default_rng(0)
+    q, rng = case.vb.begin(case.q.parameters, shares, 1.7), np.random.default_rng(0)
     assert len(case.vb.iterate(q, 0.9, rng).statistics.counts) == 3
     assert len(case.vb.iterate(q, 1.0, rng).statistics.counts) == 1
 
@@ -152,22 +154,24 @@ def test_uniform_initial_weights_give_every_speaker_the_same_count():
     case = tiny("point", initial_weights="uniform")
     assert_close(case.q.weights.concentrations, np.full(3, 15 / 3 + 1.7))
     by_counts = replace(case.vb, settings=Settings()).begin(
-        case.q.belief, case.q.responsibilities, 1.7
+        case.q.parameters, case.q.responsibilities, 1.7
     )
     assert_close(by_counts.weights.concentrations, case.shares.sum(axis=0) + 1.7)
 
 
 def test_sampling_best_chooses_even_before_the_rows_have_any_spread():
     case = tiny("bayes", samples=SAMPLES, sampling="best")
-    means = case.q.belief.rows.means
+    means = case.q.parameters.rows.means
     certain = RowPosterior.certain(means)
     nearly = replace(
         certain, variances=certain.variances + 1e-20, coupling=0 * means + [0, 0, 1e-10]
     )
     got, want = (
         case.vb.update_parameters_by_sampling(
-            replace(case.q, belief=replace(case.q.belief, rows=rows)), 1.0, np.random.default_rng(1)
-        ).belief
+            replace(case.q, parameters=replace(case.q.parameters, rows=rows)),
+            1.0,
+            np.random.default_rng(1),
+        ).parameters
         for rows in (certain, nearly)
     )
-    assert_same_belief(got, want)
+    assert_same_parameters(got, want)

@@ -11,10 +11,10 @@ from tests.maths.vb.tiny import assert_close, both_etas, both_kappas, row_covari
 @pytest.mark.parametrize("isotropic", [True, False])
 def test_the_joint_solve_is_the_fixed_point_of_the_papers_row_updates(eta, kappa, isotropic):
     case = tiny("bayes", eta, kappa, isotropic_beta=isotropic)
-    belief, sums = case.q.belief, case.sums(kappa)
-    rows = belief.with_rows(case.vb.accumulate(case.q), kappa).rows
-    alpha, priors = belief.alpha_shape / belief.alpha_rates, belief.priors
-    given = np.linalg.inv(belief.within), alpha, priors.mu0, priors.beta, kappa
+    parameters, sums = case.q.parameters, case.sums(kappa)
+    rows = parameters.with_rows(case.vb.accumulate(case.q), kappa).rows
+    alpha, priors = parameters.alpha_shape / parameters.alpha_rates, parameters.priors
+    given = np.linalg.inv(parameters.within), alpha, priors.mu0, priors.beta, kappa
     for r, covariance in enumerate(row_covariances(rows)):
         want = paper.row_posterior(r, rows.means, sums, *given)
         assert_close(rows.means[r], want[0])
@@ -22,7 +22,7 @@ def test_the_joint_solve_is_the_fixed_point_of_the_papers_row_updates(eta, kappa
 
 
 def test_a_change_of_axes_moves_means_covariances_and_entropy_together():
-    rows = tiny("bayes", isotropic_beta=False).q.belief.rows
+    rows = tiny("bayes", isotropic_beta=False).q.parameters.rows
     whole = np.array([[1.0, 2.0, 0], [-0.5, 0.3, 0], [0, 0, 1]])
     moved = rows.transformed(whole[:2, :2])
     want = [whole.T @ covariance @ whole for covariance in row_covariances(rows)]

@@ -24,7 +24,7 @@ def test_speaker_posteriors_are_the_papers(model, kappa):
         (q.source_speakers, case.source_vectors, case.source_shares),
     ]:
         statistics = paper.speaker_statistics(vectors, shares)
-        slow = paper.speaker_posteriors(parameters(q.belief), statistics, kappa)
+        slow = paper.speaker_posteriors(parameters(q.parameters), statistics, kappa)
         for got, want in zip(gaussians(found), slow, strict=True):
             assert_close(got[0], want[0])
             assert_close(got[1], want[1])
@@ -45,7 +45,7 @@ def test_merge_gain_is_the_difference_of_marginal_likelihoods():
     case = tiny("point")
     labels = np.repeat([0, 1, 2], [1, 5, 9])
     statistics = Statistics.of_labels(case.vectors, labels)
-    frame, model = case.q.belief.expectations.frame, case.q.belief.to_plda()
+    frame, model = case.q.parameters.expectations.frame, case.q.parameters.to_plda()
     pairs = np.array([[0, 0, 1], [1, 2, 2]])
 
     def marginal(*speakers):

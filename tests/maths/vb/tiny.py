@@ -9,8 +9,8 @@ from splda.maths.statistics import Statistics
 from splda.maths.synthetic import random_model, sample_speakers, shifted_model
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate, Priors
-from splda.maths.vb.belief import Regulariser
 from splda.maths.vb.loop import Posterior, VariationalBayes
+from splda.maths.vb.parameters import Regulariser
 from splda.maths.vb.passes import in_process
 from splda.maths.vb.point import PointEstimate
 from splda.settings import Settings
@@ -43,7 +43,7 @@ class Tiny:
     def sums(self, kappa=1.0, shares=None):
         new = (1.0, self.vectors, self.shares if shares is None else shares)
         source = (self.eta, self.source_vectors, self.source_shares)
-        return paper.primed_sums(parameters(self.q.belief), [new, source], kappa)
+        return paper.primed_sums(parameters(self.q.parameters), [new, source], kappa)
 
 
 def tiny(model, eta=0.3, kappa=1.0, *, seed=0, dim=4, rank=2, sizes=(5, 4, 6), **settings):
@@ -58,24 +58,26 @@ def tiny(model, eta=0.3, kappa=1.0, *, seed=0, dim=4, rank=2, sizes=(5, 4, 6), *
     free = np.full(len(vectors), -1)
     vb = VariationalBayes(in_process(vectors), source, free, Regulariser(0.0), chosen)
 
-    belief = PointEstimate.from_plda(origin)
+    parameters = PointEstimate.from_plda(origin)
     if model == "bayes":
         beta = np.full(dim, 0.7) if chosen.isotropic_beta else rng.uniform(0.3, 3, dim)
         priors = Priors(2.5, 0.8, rng.normal(size=dim), beta)
-        belief = BayesianEstimate.from_plda(origin, priors, len(vectors) + source.num_vectors)
+        parameters = BayesianEstimate.from_plda(origin, priors, len(vectors) + source.num_vectors)
 
     def soft():
         return Responsibilities(rng.dirichlet(np.ones(len(sizes)), len(vectors)))
 
     # One update gives q(Ṽ) its spread, and turns V off the axes on which it starts.
-    belief = vb.update_parameters(vb.begin(belief, soft(), 1.7)).belief
+    parameters = vb.update_parameters(vb.begin(parameters, soft(), 1.7)).parameters
     return Tiny(
-        vb, vb.begin(belief, soft(), 1.7, kappa), vectors, source_vectors, source_labels, eta
+        vb, vb.begin(parameters, soft(), 1.7, kappa), vectors, source_vectors, source_labels, eta
     )
 
 
 def with_priors(q, **changes):
-    return replace(q, belief=replace(q.belief, priors=replace(q.belief.priors, **changes)))
+    return replace(
+        q, parameters=replace(q.parameters, priors=replace(q.parameters.priors, **changes))
+    )
 
 
 def row_covariances(rows):
@@ -85,11 +87,11 @@ def row_covariances(rows):
     ]
 
 
-def parameters(belief):
-    precision = np.linalg.inv(belief.within)
-    if isinstance(belief, PointEstimate):
-        return paper.Parameters(belief.loadings, [], precision)
-    return paper.Parameters(belief.rows.means, row_covariances(belief.rows), precision)
+def parameters(parameters):
+    precision = np.linalg.inv(parameters.within)
+    if isinstance(parameters, PointEstimate):
+        return paper.Parameters(parameters.loadings, [], precision)
+    return paper.Parameters(parameters.rows.means, row_covariances(parameters.rows), precision)
 
 
 def gaussians(speakers):

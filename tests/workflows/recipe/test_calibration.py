@@ -96,7 +96,7 @@ def test_with_no_speakers_there_is_a_warning_and_no_threshold(folder):
 
 
 @pytest.mark.parametrize("method", ["kaldi", "ahc"])
-def test_rival_methods_are_calibrated_too(folder, method):
+def test_baseline_methods_are_calibrated_too(folder, method):
     assert "after calibration:" in rerun(folder, first=3, calibrate=True, method=method)
 
 

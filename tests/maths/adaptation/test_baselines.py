@@ -5,8 +5,8 @@ from scipy.linalg import eigh, sqrtm
 
 from splda.formats.kaldi.objects import read_plda
 from splda.formats.kaldi.tables import read_vectors
+from splda.maths.adaptation.baselines import by_covariance
 from splda.maths.adaptation.problem import Problem
-from splda.maths.adaptation.rivals import by_covariance
 from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
 from splda.maths.supervised import train_plda

@@ -1,23 +1,33 @@
 """Adaptation without VB: the usual methods, and what ours falls back to."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from splda.base.errors import SpldaError, about
 from splda.maths.adaptation.problem import Problem
-from splda.maths.adaptation.state import Plan
-from splda.maths.adaptation.tuning import with_shrinkage
+from splda.maths.adaptation.shrinkage import with_shrinkage
+from splda.maths.adaptation.state import Tuning
 from splda.maths.linalg import VARIANCE_FLOOR, excess, floor_variances, matrix_power, mean_variance
 from splda.maths.model import Plda, average, total_covariance
 from splda.maths.statistics import Statistics
 from splda.maths.supervised import train_plda
-from splda.settings import Settings
 
 COVARIANCE_METHODS = ("kaldi", "coral", "coral+")
 
 
-def model_without_vb(problem: Problem, plan: Plan, labels: np.ndarray) -> Plda:
-    if plan.fallback or plan.refusal:
-        return with_shrinkage(problem.recentred_model, plan.shrinkage)
+@dataclass(frozen=True)
+class KaldiScales:
+    """The options of `ivector-adapt-plda`."""
+
+    mean_diff_scale: float
+    within_covar_scale: float
+    between_covar_scale: float
+
+
+def model_without_vb(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Plda:
+    if tuning.fallback or tuning.refusal:
+        return with_shrinkage(problem.recentred_model, tuning.shrinkage)
     if problem.settings.method == "ahc":
         return retrained(problem, labels)
     return by_covariance(problem)
@@ -27,7 +37,7 @@ def by_covariance(problem: Problem) -> Plda:
     """Apply one of `COVARIANCE_METHODS`, which need no speakers."""
     settings, model, (mean, covariance) = problem.settings, problem.model, problem.moments
     if settings.method == "kaldi":
-        return kaldi_adaptor(model, mean, covariance, settings)
+        return kaldi_adaptor(model, mean, covariance, settings.part(KaldiScales))
     if np.ptp(problem.vectors, axis=0).max() == 0:
         raise SpldaError(f"method {settings.method} needs two or more different vectors")
     if settings.method == "coral":
@@ -46,7 +56,7 @@ def retrained(problem: Problem, labels: np.ndarray) -> Plda:
 
 
 def kaldi_adaptor(
-    model: Plda, mean: np.ndarray, covariance: np.ndarray, settings: Settings
+    model: Plda, mean: np.ndarray, covariance: np.ndarray, settings: KaldiScales
 ) -> Plda:
     """Share out the new data's excess variance, as `ivector-adapt-plda` does."""
     shift = settings.mean_diff_scale * np.outer(mean - model.mean, mean - model.mean)

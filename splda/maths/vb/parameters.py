@@ -1,4 +1,4 @@
-"""What a model believes about (μ, V, W). The paper's two models differ in nothing else."""
+"""The estimate or the posterior of (μ, V, W). The paper's two models differ in nothing else."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -23,20 +23,20 @@ class Regulariser:
         return floor_variances(shrink(within, self.shrinkage), self.floor)
 
 
-class Belief(Protocol):
-    """Values are immutable: each update returns a new belief."""
+class Parameters(Protocol):
+    """Values are immutable: each update returns a new one."""
 
     @property
     def expectations(self) -> Expectations: ...
 
-    def updated(self, totals: Accumulators, regularise: Regulariser, kappa: float) -> "Belief":
-        """The best belief for the accumulators of both sets."""
+    def updated(self, totals: Accumulators, regularise: Regulariser, kappa: float) -> "Parameters":
+        """The best parameters for the accumulators of both sets."""
 
-    def standardised(self, totals: Accumulators) -> "Belief":
+    def standardised(self, totals: Accumulators) -> "Parameters":
         """Change the axes of y so that its posteriors fit its prior. q(Y) must be inferred anew."""
 
-    def centred_on(self, model: Plda) -> "Belief":
-        """This belief, with its mean moved to `model`."""
+    def centred_on(self, model: Plda) -> "Parameters":
+        """These parameters, with their mean moved to `model`."""
 
     def bound(self) -> float:
         """E[ln P − ln q] of the parameters."""
@@ -44,9 +44,9 @@ class Belief(Protocol):
     def to_plda(self) -> Plda: ...
 
 
-def mean_model(belief: Belief) -> Plda:
+def mean_model(parameters: Parameters) -> Plda:
     """The model at E[Ṽ] and E[W]. It keeps weak columns, since one set to zero never grows back."""
-    loadings, precision = belief.expectations.loadings, belief.expectations.within_precision
+    loadings, precision = parameters.expectations.loadings, parameters.expectations.within_precision
     between = loadings[:, :-1] @ loadings[:, :-1].T
     return Plda.from_covariances(loadings[:, -1], between, np.linalg.inv(precision))
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.stats import ortho_group
 
 from splda.maths.model import average
-from splda.maths.vb.belief import Regulariser, aligned_loadings
+from splda.maths.vb.parameters import Regulariser, aligned_loadings
 from splda.maths.vb.point import PointEstimate
 from tests.maths.vb.tiny import assert_close, both_models, tiny
 
@@ -11,28 +11,28 @@ def test_the_regulariser_shrinks_toward_isotropic_and_then_floors():
     assert_close(Regulariser(1.5, 0.25)(np.diag([8.0, 0.0])), np.diag([7.0, 1.5]))
 
 
-def rotated(belief, seed):
+def rotated(parameters, seed):
     rotation = np.eye(3)
     rotation[:2, :2] = ortho_group.rvs(2, random_state=seed)
-    return PointEstimate(belief.loadings @ rotation, belief.within)
+    return PointEstimate(parameters.loadings @ rotation, parameters.within)
 
 
 def test_averaging_is_blind_to_rotations_of_v():
-    belief = tiny("point").q.belief
-    mean = average([rotated(belief, seed).to_plda() for seed in range(4)])
-    assert_close(belief.centred_on(mean).loadings, belief.loadings)
+    parameters = tiny("point").q.parameters
+    mean = average([rotated(parameters, seed).to_plda() for seed in range(4)])
+    assert_close(parameters.centred_on(mean).loadings, parameters.loadings)
 
 
 def test_aligned_loadings_take_the_rotation_of_the_reference():
-    belief = tiny("point").q.belief
-    reference = rotated(belief, 1).loadings
-    assert_close(aligned_loadings(belief.to_plda(), reference), reference)
+    parameters = tiny("point").q.parameters
+    reference = rotated(parameters, 1).loadings
+    assert_close(aligned_loadings(parameters.to_plda(), reference), reference)
 
 
 @both_models
-def test_a_belief_centred_on_a_model_exports_that_model(model):
-    other = tiny("point", seed=1).q.belief.to_plda()
-    got = tiny(model).q.belief.centred_on(other).expectations
+def test_a_parameters_centred_on_a_model_exports_that_model(model):
+    other = tiny("point", seed=1).q.parameters.to_plda()
+    got = tiny(model).q.parameters.centred_on(other).expectations
     speaker_space = got.loadings[:, :-1]
     assert_close(got.loadings[:, -1], other.mean)
     assert_close(speaker_space @ speaker_space.T, other.between)
