@@ -153,7 +153,7 @@ class VariationalBayes:
         for _ in range(self.settings.samples):
             sample = self._sample(q, kappa, rng)
             totals.append(self.accumulate(sample))
-            # The parameters's own terms are the same for all samples, and −∞ before its first update.
+            # The parameters' own terms are the same for all samples, and −∞ before any update.
             bounds.append(self._bound_given_parameters(sample, totals[-1]))
         if self.settings.sampling == "best":
             totals = [totals[int(np.argmax(bounds))]]

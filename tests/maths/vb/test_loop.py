@@ -10,10 +10,10 @@ from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.loop import VariationalBayes
 from splda.maths.vb.parameters import Regulariser
-from splda.maths.vb.passes import in_process
 from splda.maths.vb.point import PointEstimate
 from splda.maths.vb.rows import RowPosterior
 from splda.maths.vb.speakers import Accumulators
+from splda.maths.work import in_process
 from splda.settings import Settings
 from tests.maths.planted import rand_index, task
 from tests.maths.vb.tiny import assert_close, both_models, parameters, tiny

@@ -11,8 +11,8 @@ from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate, Priors
 from splda.maths.vb.loop import Posterior, VariationalBayes
 from splda.maths.vb.parameters import Regulariser
-from splda.maths.vb.passes import in_process
 from splda.maths.vb.point import PointEstimate
+from splda.maths.work import in_process
 from splda.settings import Settings
 from tests.maths import paper
 
