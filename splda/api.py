@@ -15,6 +15,7 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.maths.adaptation.state import State
 from splda.maths.model import Plda
 from splda.maths.preprocessing import Preprocessing
+from splda.report.trust import Trust
 from splda.settings import Settings
 from splda.workflows import adaptation, scoring
 from splda.workflows.checks import check_dimension, check_fit, check_limits
@@ -40,9 +41,13 @@ class Adaptation:
         model: the adapted model.
         labels: each vector's speaker, numbered from 0, (N,). Speakers of `known_labels` come
             first, in the order in which they first appear.
-        confidence: the posterior probability of that speaker, (N,).
+        confidence: the probability of that speaker, (N,). It is 1 where no iteration of VB ran.
         history: a row for each iteration, with the columns of `history.tsv`.
         fallback: why no speakers were looked for, or "" if they were.
+        refusal: why a check kept the source model, or "" if it did not.
+        doubt: why the count of speakers is uncertain, or "" if the run shows no reason.
+        copies: how many vectors were taken for copies or pieces of others.
+        recordings: a number for each vector, which it shares with its copies, (N,).
     """
 
     model: Plda
@@ -50,6 +55,10 @@ class Adaptation:
     confidence: np.ndarray
     history: list[dict[str, float]]
     fallback: str
+    refusal: str
+    doubt: str
+    copies: int
+    recordings: np.ndarray
     _state: State = field(repr=False)
 
     def save(self, path: PathName) -> None:
@@ -130,9 +139,17 @@ def adapt(
 
     problem = adaptation.problem_of(model, table, chosen, source, known, provenance)
     state = adaptation.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
-    history = [row._asdict() for row in state.history]
     return Adaptation(
-        state.model(), state.labels, state.confidence, history, state.tuning.fallback, state
+        model=state.model(),
+        labels=state.labels,
+        confidence=state.confidence,
+        history=[row._asdict() for row in state.history],
+        fallback=state.tuning.fallback,
+        refusal=state.tuning.refusal,
+        doubt=Trust.of(state).doubt,
+        copies=state.copies,
+        recordings=np.arange(len(table)) if state.recordings is None else state.recordings,
+        _state=state,
     )
 
 

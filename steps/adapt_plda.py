@@ -19,12 +19,14 @@ from splda.cli.options import add_flag, step_parser
 from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.kaldi.word_tables import write_list
 from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
 from splda.maths.adaptation.baselines import COVARIANCE_METHODS, by_covariance
 from splda.maths.adaptation.problem import SourceSummary
 from splda.maths.adaptation.state import Iteration, State
 from splda.maths.model import Plda
+from splda.report.trust import Trust
 from splda.workflows import adaptation
 from splda.workflows.checks import check_fit, read_within_limits
 from splda.workflows.configuration import add_setting_options, given_settings, settings_of
@@ -49,10 +51,9 @@ def main(argv: list[str]) -> None:
     ]
     if scales and settings.method != "kaldi":
         logger.warning("ignoring %s, which only --method=kaldi uses", " and ".join(scales))
-    needs_state = args.utt2spk_out or args.state_out or args.history_out or args.resume
-    check_writable(
-        args.plda_out, args.utt2spk_out or None, args.history_out or None, args.state_out
-    )
+    extras = args.utt2spk_out, args.confidence_out, args.history_out, args.state_out
+    needs_state = any(extras) or args.resume
+    check_writable(args.plda_out, *filter(None, extras))
 
     # Kaldi ignores the keys, so they need to be distinct only where something refers to them.
     lists = args.known_labels, args.start_labels, args.utt2uniq, args.segments
@@ -70,9 +71,14 @@ def main(argv: list[str]) -> None:
     jobs = jobs_beside(args.plda_out, args)
     state = adaptation.adapt(problem, start, _saved_state(args.resume, table), jobs=jobs)
     saved = adaptation.named(state, table, known)
+    for line in Trust.of(state).lines():
+        logger.info("%s", line)
     write_plda(args.plda_out, state.model(), binary=args.binary)
     if args.utt2spk_out:
         write_utt2spk(args.utt2spk_out, adaptation.utt2spk_of(saved))
+    if args.confidence_out:
+        shares = (f"{share:.4f}" for share in state.confidence)
+        write_list(args.confidence_out, list(zip(table.keys, shares, strict=True)))
     if args.history_out:
         write_tsv(args.history_out, Iteration._fields, state.history)
     if args.state_out:
@@ -94,6 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--segments", metavar="FILE", help="each vector's recording, start and end")
     add("--resume", type=Path, metavar="NPZ", help="go on from a saved state")
     add("--utt2spk-out", metavar="WSPECIFIER", help="write the speakers found")
+    add("--confidence-out", metavar="WSPECIFIER", help="write how sure each vector's speaker is")
     add("--history-out", metavar="TSV", help="write a row for each iteration")
     add("--state-out", type=Path, metavar="NPZ", help="write the posteriors")
     add_setting_options(parser, adaptation.ADAPTATION_SETTINGS)

@@ -123,7 +123,7 @@ def by_iteration(
     axes.set(xlabel="Iteration", ylabel=label, xlim=(-0.5, len(history) - 0.5))
 
 
-def cluster_sizes(axes: Axes, sizes: np.ndarray) -> None:
+def cluster_sizes(axes: Axes, sizes: np.ndarray, unit: str = "vector") -> None:
     """Largest first, which shows one giant cluster as plainly as a tail of singletons."""
     values, counts = np.unique(sizes, return_counts=True)
     edges = np.append(0, np.cumsum(counts[::-1]))
@@ -133,7 +133,7 @@ def cluster_sizes(axes: Axes, sizes: np.ndarray) -> None:
     if sizes.max() > 20 * np.median(sizes):
         axes.set_ylim(0.7, 1.5 * sizes.max())
         _log_scale(axes)
-    axes.set(xlabel="Speakers, largest first", ylabel="Vectors", xlim=(0, len(sizes)))
+    axes.set(xlabel="Speakers, largest first", ylabel=f"{unit.title()}s", xlim=(0, len(sizes)))
 
 
 def spectra(axes: Axes, psis: Mapping[str, np.ndarray]) -> None:

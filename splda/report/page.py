@@ -55,10 +55,14 @@ def _key_figures(summary: Summary) -> Html:
             _tile(f"minDCF at {settings.cost_text()}", f"{new:.3f}", f"{old:.3f} unadapted"),
         ]
     found = "none" if summary.state.tuning.fallback else f"{summary.speakers_found:,}"
-    tiles.append(_tile("Speakers found", found, f"in {len(summary.keys):,} vectors"))
+    trust = summary.trust
+    mark = "refused; " if trust.refusal else "uncertain; " if trust.doubt else ""
+    among = f"{trust.recordings:,} {'recordings' if trust.copies else 'vectors'}"
+    tiles.append(_tile("Speakers found", found, f"{mark}in {among}"))
     if (agreement := summary.agreement) and not summary.state.tuning.fallback:
         index, speakers = agreement.adjusted_rand_index, agreement.true_speakers
         tiles.append(_tile("Adjusted Rand index", f"{index:.3f}", f"{speakers:,} true speakers"))
+        tiles.append(_tile("B³ F-score", f"{agreement.b_cubed:.3f}", "1 is perfect"))
     if summary.calibration:
         threshold = summary.calibration.threshold(settings.priors[0])
         tiles.append(

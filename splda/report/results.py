@@ -1,23 +1,22 @@
 """The text of `RESULTS`. Scripts read it, so lines may be added but not changed."""
 
-from splda.report.summary import Brief, Summary
+from splda.report.summary import Agreement, Brief, Summary
 
 
 def results_text(summary: Summary) -> str:
-    sections = [
-        section(summary) for section in (_data, _error_rates, _calibration, _adaptation, _warnings)
-    ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+    sections = (section(summary) for section in (_data, _error_rates, _calibration, _adaptation))
+    return _text(*sections, summary.trust.lines(), _warnings(summary))
 
 
 def brief_text(brief: Brief) -> str:
     lines = [f"method: your own, in {brief.model}"]
     if brief.speakers:
         lines.append(f"speakers found: {brief.speakers}")
-    if agreement := brief.agreement:
-        lines.append(f"speakers in the reference: {agreement.true_speakers}")
-        lines.append(f"adjusted Rand index: {agreement.adjusted_rand_index:.3f}")
-    sections = _data(brief), _error_rates(brief), lines, [f"warning: {w}" for w in brief.warnings]
+    lines += _agreement(brief.agreement)
+    return _text(_data(brief), _error_rates(brief), lines, _warnings(brief))
+
+
+def _text(*sections: list[str]) -> str:
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
@@ -59,11 +58,9 @@ def _adaptation(summary: Summary) -> list[str]:
     lines = [
         f"adaptation vectors: {len(summary.keys)}",
         f"speakers found: {summary.speakers_found}",
+        *_agreement(summary.agreement),
+        f"method: {settings.method}",
     ]
-    if agreement := summary.agreement:
-        lines.append(f"speakers in the reference: {agreement.true_speakers}")
-        lines.append(f"adjusted Rand index: {agreement.adjusted_rand_index:.3f}")
-    lines.append(f"method: {settings.method}")
     if tuning.fallback:
         lines.append(
             f"fallback: the data cannot support a clustering, because {tuning.fallback}. The model "
@@ -77,5 +74,15 @@ def _adaptation(summary: Summary) -> list[str]:
     return [*lines, f"rank: {summary.systems['adapted'].model.rank}"]
 
 
-def _warnings(summary: Summary) -> list[str]:
+def _agreement(agreement: Agreement | None) -> list[str]:
+    if agreement is None:
+        return []
+    return [
+        f"speakers in the reference: {agreement.true_speakers}",
+        f"adjusted Rand index: {agreement.adjusted_rand_index:.3f}",
+        f"B-cubed F-score: {agreement.b_cubed:.3f}",
+    ]
+
+
+def _warnings(summary: Summary | Brief) -> list[str]:
     return [f"warning: {warning}" for warning in summary.warnings]

@@ -81,17 +81,25 @@ def _calibration(summary: Summary) -> list[Html]:
 
 
 def _adaptation(summary: Summary) -> list[Html]:
-    state = summary.state
+    state, unit = summary.state, _unit(summary)
     figures = _iterations(summary)
     note = "There were no iterations of VB, so there is no bound to follow."
     notes = [] if figures else [tag("p", note, css="note")]
+    if state.tuning.refusal:
+        note = (
+            "The spectrum is of the model that was kept. The rest shows the run that was refused."
+        )
+        notes.append(tag("p", note, css="note"))
+    if copies := summary.trust.copies:
+        note = f"Vectors taken for copies or pieces: {copies:,}. Each recording counts once here."
+        notes.append(tag("p", note, css="note"))
     if not state.tuning.fallback:
-        sizes = np.unique(state.labels, return_counts=True)[1]
+        sizes = np.unique(state.of_recordings().labels, return_counts=True)[1]
         caption = (
             f"Median {np.median(sizes):g}, largest {sizes.max():,}. "
-            f"Speakers with one vector: {np.count_nonzero(sizes == 1):,}."
+            f"Speakers with one {unit}: {np.count_nonzero(sizes == 1):,}."
         )
-        draw = partial(charts.cluster_sizes, sizes=sizes)
+        draw = partial(charts.cluster_sizes, sizes=sizes, unit=unit)
         figures.append(_figure("Cluster sizes", caption, draw))
 
     before, after = (summary.systems[name].model for name in ("unadapted", "adapted"))
@@ -110,13 +118,13 @@ def _iterations(summary: Summary) -> list[Html]:
     if len(history) < 2:
         return []
     plot = partial(charts.by_iteration, history=history)
-    gains = [(step.bound - history[0].bound) / len(summary.keys) for step in history]
+    gains = [(step.bound - history[0].bound) / summary.trust.recordings for step in history]
     counts = [step.speakers for step in history]
     return [
         _figure(
             "Lower bound",
             "Each round clusters afresh, so the bound may jump between rounds.",
-            partial(plot, values=gains, label="Gain for each vector (nats)"),
+            partial(plot, values=gains, label=f"Gain for each {_unit(summary)} (nats)"),
         ),
         _figure(
             "Speaker count",
@@ -127,32 +135,50 @@ def _iterations(summary: Summary) -> list[Html]:
 
 
 def _least_certain(summary: Summary) -> list[Html]:
-    state = summary.state
-    if state.tuning.fallback:
+    state, trust = summary.state, summary.trust
+    if trust.confidence is None or trust.refusal:
         return []
-    confidence = state.confidence
+    # Copies share their speaker and their confidence, so the first stands for all.
+    vectors = np.arange(trust.vectors)
+    if state.recordings is not None:
+        vectors = np.unique(state.recordings, return_index=True)[1]
+    confidence, labels = state.confidence[vectors], state.labels[vectors]
     doubtful = np.flatnonzero(confidence < _CERTAIN)
     if len(doubtful) == 0:
         note = "Every vector was given wholly to one speaker, which does not show that it is right."
         return [tag("p", note, css="note")]
     least = doubtful[np.argsort(confidence[doubtful], kind="stable")[:_LEAST_CERTAIN]]
     note = (
-        f"{np.count_nonzero(confidence < 0.9):,} of {len(confidence):,} vectors belong to their "
-        "speaker with a probability below 90%. These are the ones to listen to first."
+        f"The mean confidence is {trust.confidence:.0%}, and {np.count_nonzero(confidence < 0.9):,}"
+        f" of {len(confidence):,} {_unit(summary)}s are below 90%. Listen to these first."
     )
-    rows = (_vector_row(summary, vector) for vector in least)
-    return [tag("p", note, css="note"), table(["Vector", "Speaker", "Runner-up"], rows)]
+    sizes = np.bincount(labels)
+    columns = {
+        "Vector": [summary.keys[vector] for vector in vectors[least]],
+        "Speaker": [summary.speaker_names[label] for label in labels[least]],
+        f"Its {_unit(summary)}s": [f"{size:,}" for size in sizes[labels[least]]],
+        "Confidence": [f"{value:.1%}" for value in confidence[least]],
+    }
+    if any(others := [_runner_up(summary, vector) for vector in vectors[least]]):
+        columns["Runner-up"] = others
+    rows = (row(*cells) for cells in zip(*columns.values(), strict=True))
+    return [tag("p", note, css="note"), table(list(columns), rows)]
 
 
-def _vector_row(summary: Summary, vector: int) -> Html:
+def _runner_up(summary: Summary, vector: int) -> str:
+    """Empty where q(θ) gives the vector to one speaker."""
     responsibilities = summary.state.responsibilities
     entries = slice(*responsibilities.indptr[vector : vector + 2])
     shares, speakers = responsibilities.data[entries], responsibilities.indices[entries]
-    choices = [
-        f"{summary.speaker_names[speakers[place]]} ({shares[place]:.1%})"
-        for place in np.argsort(-shares, kind="stable")[:2]
-    ]
-    return row(summary.keys[vector], *[*choices, "none"][:2])
+    if len(shares) < 2:
+        return ""
+    second = np.argsort(-shares, kind="stable")[1]
+    return f"{summary.speaker_names[speakers[second]]} ({shares[second]:.1%})"
+
+
+def _unit(summary: Summary) -> str:
+    """What adaptation counted."""
+    return "recording" if summary.trust.copies else "vector"
 
 
 def _warnings(summary: Summary) -> list[Html]:

@@ -1,6 +1,7 @@
 """All that there is to say about one run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from splda.maths.adaptation.state import State
 from splda.maths.calibration import Calibration
 from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
 from splda.maths.model import Plda
+from splda.report.trust import Trust
 from splda.settings import Settings
 
 
@@ -26,6 +28,7 @@ class Agreement:
 
     true_speakers: int
     adjusted_rand_index: float
+    b_cubed: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,10 @@ class Summary:
     @property
     def speakers_found(self) -> int:
         return self.state.history[-1].speakers
+
+    @cached_property
+    def trust(self) -> Trust:
+        return Trust.of(self.state)
 
     @property
     def last_system(self) -> str:

@@ -30,13 +30,29 @@ def verdict_of(summary: Summary) -> Verdict:
         cause = "There are no labelled trials of both kinds, so nothing here shows that it helped."
         verdict = Verdict("unsure", "Adaptation was not tested", [cause])
     tone, headline, sentences = verdict.tone, verdict.headline, list(verdict.sentences)
-    if fallback := summary.state.tuning.fallback:
+    fallback, trust = summary.state.tuning.fallback, summary.trust
+    if fallback:
         sentences.append(
             f"It fell back because {fallback}. No speakers were looked for, and the model "
             "is the source's, re-centred and shrunk."
         )
         headline += "; it fell back to the source model"
-        tone = "bad" if tone == "bad" else "unsure"
+    elif trust.refusal:
+        sentences.append(
+            f"A check refused the adaptation, because {trust.refusal}. The model is the source's, "
+            "re-centred and shrunk. Do not rely on the speakers found."
+        )
+        headline += "; a check kept the source model"
+    elif trust.doubt:
+        sentences.append(f"The count of speakers may be far off, because {trust.doubt}.")
+        headline += "; the count of speakers is uncertain"
+    if tone == "good" and (fallback or trust.refusal):
+        tone = "unsure"
+    if trust.has_many_copies:
+        sentences.append(
+            f"Of the {trust.vectors:,} vectors, {trust.copies:,} were taken for copies or pieces "
+            f"of others, which leaves {trust.recordings:,} recordings."
+        )
     if summary.synthetic:
         headline += " (synthetic data)"
         sentences.append("The data is synthetic, and these figures say nothing of real speech.")

@@ -72,7 +72,8 @@ class Settings:
         "drawn from the prior, or labels that you give")
     num_speakers: int | tuple[int, ...] | str = _setting(
         "auto", whole(1).or_word("auto").or_list(), 2,
-        "speakers to start with; of a list, the count with the best bound")
+        "speakers to start with; of a list, the count with the best bound; under prior sizes, "
+        "more may be born")
     threshold: float = _setting(
         0.0, REAL, 2,
         "score at which AHC stops, for start plda with num_speakers auto")
@@ -81,7 +82,8 @@ class Settings:
         "for start cosine with num_speakers auto, undo the merges that the model rejects")
     exact_limit: int = _setting(
         5000, whole(0), 2,
-        "most vectors for which all pairs and all speakers are scored")
+        "most vectors for which AHC scores all pairs, for start plda or a given num_speakers, and "
+        "prior dirichlet scores all speakers; above it, jobs also share the clustering")
     shortlist: int = _setting(
         16, whole(2), 2,
         "neighbours of a vector, whose speakers it may join; under prior dirichlet, the speakers "
@@ -98,11 +100,11 @@ class Settings:
         "point estimates of the parameters, or their posteriors")
     prior: str = _setting(
         "auto", one_of("auto", "sizes", "dirichlet"), 3,
-        "the prior on partitions: a learnt law of sizes, or the paper's; auto takes the paper's "
-        "if a setting that only it uses is changed")
+        "the prior on partitions: a learnt law of sizes, or the paper's; auto is dirichlet if you "
+        "change num_speakers or anything marked 'prior dirichlet:', and otherwise sizes")
     eta: float | str = _setting(
         "auto", POSITIVE_SHARE.or_word("auto"), 3,
-        "η, the weight of the source data; auto counts it as 800 vectors")
+        "η, the weight of the source data; auto counts it as 800 vectors, or all if it has fewer")
     fallback: bool = _setting(
         True, FLAG, 3,
         "keep the source model where the data shows no speakers, or those found fail a check")
@@ -117,58 +119,62 @@ class Settings:
         "a round ends when the bound moves by less than this for each vector")
     kappa: float = _setting(
         1.0, real(0.001, 1), 3,
-        "κ at the start of each round; below 1, annealing raises it geometrically to 1")
+        "prior dirichlet: κ at the start of each round; below 1, annealing raises it "
+        "geometrically to 1")
     annealing_iterations: int = _setting(
         5, whole(1, 100_000), 3,
-        "iterations below κ = 1, when annealing")
+        "iterations below κ = 1, where kappa is below 1")
     leave_one_out: bool = _setting(
         True, FLAG, 3,
-        "score each vector against speakers with that vector left out")
+        "prior dirichlet: score each vector against speakers with that vector left out")
     responsibility_floor: float = _setting(
         1e-3, SHARE, 3,
-        "responsibilities below this share of a vector's largest become zero")
+        "prior dirichlet: responsibilities below this share of a vector's largest become zero")
     initial_weights: str = _setting(
         "counts", one_of("counts", "uniform"), 3,
-        "q(π) at the start of each round")
+        "prior dirichlet: q(π) at the start of each round")
     prune: bool = _setting(
         True, FLAG, 3,
-        "drop each speaker that is no vector's likeliest")
+        "prior dirichlet: drop each speaker that is no vector's likeliest")
     merge: str = _setting(
         "evidence", one_of("evidence", "responsibilities", "both", "none"), 3,
-        "merge speakers whose union is likelier, or whose responsibilities are alike")
+        "merge speakers whose union is likelier, or none; prior dirichlet: those whose "
+        "responsibilities are alike, or both")
     merge_likeness: float = _setting(
         0.5, POSITIVE_SHARE, 3,
-        "cosine between two speakers' responsibilities from which they are alike")
+        "cosine between two speakers' responsibilities from which merge takes them for alike")
     minimum_divergence: bool = _setting(
         True, FLAG, 3,
         "refit the axes of y after each update of the parameters, in the last round")
     samples: int = _setting(
         0, whole(0, 100_000), 3,
-        "K, hard samples of q(θ) for each update of the parameters; 0 uses q(θ) itself")
+        "prior dirichlet: K, hard samples of q(θ) for each update of the parameters; 0 uses q(θ) "
+        "itself")
     sampling: str = _setting(
         "accumulators", one_of("best", "accumulators", "models"), 3,
-        "keep the sample with the best bound, or average the accumulators or the models")
+        "with samples, keep the one with the best bound, or average the accumulators or the models")
     tau0: float = _setting(
         1.0, POSITIVE, 3,
-        "τ₀, the concentration of the prior on the speakers' weights")
+        "prior dirichlet: τ₀, the concentration of the prior on the speakers' weights")
     alpha_shape: float = _setting(
         1e-3, POSITIVE, 3,
-        "a, the shape of the prior on α")
+        "model bayes: a, the shape of the prior on α")
     alpha_rate: float = _setting(
         1e-3, POSITIVE, 3,
-        "b, the rate of the prior on α, in units of the data's mean variance")
+        "model bayes: b, the rate of the prior on α, in units of the data's mean variance")
     mu0: float | tuple[float, ...] | None = _setting(
         None, REAL.or_none().or_list(), 3,
-        "μ₀, the prior mean of μ; none takes the starting model's mean")
+        "model bayes: μ₀, the prior mean of μ; none takes the starting model's mean")
     beta: float | tuple[float, ...] = _setting(
         1.0, POSITIVE.or_list(), 3,
-        "β, the prior precision of μ, in units of one over the data's mean variance")
+        "model bayes: β, the prior precision of μ, in units of one over the data's mean variance")
     isotropic_beta: bool = _setting(
         True, FLAG, 3,
-        "estimate one β for all dimensions, or one for each")
+        "model bayes: estimate one β for all dimensions, or one for each")
     estimate: tuple[str, ...] = _setting(
         (), one_of("tau0", "alpha_shape", "alpha_rate", "mu0", "beta").or_list(), 3,
-        "hyperparameters to estimate from their given values on; the rest stay fixed")
+        "hyperparameters to estimate from their given values on, while the rest stay fixed; "
+        "prior dirichlet: tau0; model bayes: the others")
     mean_diff_scale: float = _setting(
         1.0, NON_NEGATIVE, 3,
         "method kaldi: weight of the shift of the mean in the new data's covariance")

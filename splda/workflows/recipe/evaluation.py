@@ -9,7 +9,7 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.trials import Trials, read_scores, read_trials
 from splda.formats.streams import check_writable, write_text
-from splda.maths.metrics import ErrorCurve, adjusted_rand_index
+from splda.maths.metrics import ErrorCurve, adjusted_rand_index, b_cubed
 from splda.maths.model import Plda
 from splda.report.page import brief_html, report_html
 from splda.report.results import brief_text, results_text
@@ -113,6 +113,5 @@ def _agreement(path: Path | None, keys: list[str], labels: np.ndarray) -> Agreem
         return None
     reference = read_reference(path, keys)
     listed = np.flatnonzero(reference.index >= 0)
-    return Agreement(
-        len(reference.names), adjusted_rand_index(reference.index[listed], labels[listed])
-    )
+    truth, found = reference.index[listed], labels[listed]
+    return Agreement(len(reference.names), adjusted_rand_index(truth, found), b_cubed(truth, found))
