@@ -191,7 +191,8 @@ def test_start_labels_are_where_adaptation_starts(small_task, run_copy):
     write_rows(run_copy / "start", zip(keys, given, strict=True))
     stages(small_task, run_copy, f"--start-labels={run_copy}/start", first=2)
     assert rand_index(given, [row[1] for row in rows(run_copy / "init/utt2spk")]) == 1
-    assert len(rows(run_copy / "adapt/spk2utt")) <= 7
+    history = np.loadtxt(run_copy / "adapt/history.tsv", skiprows=1)
+    assert history[0, 4] == 7 and set(history[:, 1]) == {1}
 
 
 def test_no_model_depends_on_the_evaluation_or_the_reference(task_copy, small_run, tmp_path):

@@ -88,7 +88,7 @@ def assert_runner_agrees(cmd, small_task):
     stages(small_task, "many", option, "--nj=2", f"--cmd={cmd}", first=3, last=3)
     stages(small_task, "many", option, first=4)
     assert_same_result("one", "many")
-    assert Path("many/adapt/log/pass.2.2.log").exists()
+    assert Path("many/adapt/log/pass.1.2.log").exists()
 
 
 def test_local_jobs_equal_one(small_task):
@@ -135,7 +135,7 @@ def interrupted(passes, small_task, run_copy, monkeypatch):
 def test_a_rerun_goes_on_from_the_last_iteration_with_its_warnings(interrupted, small_task, caplog):
     caplog.clear()
     stages(small_task, interrupted, "--nj=3", first=3)
-    assert "going on from iteration 1" in caplog.text and "iteration 0," not in caplog.text
+    assert "going on from iteration 2" in caplog.text and "iteration 0," not in caplog.text
     assert_same_result(interrupted, "clean")
     record = json.loads((interrupted / "adapt/stage.json").read_text())
     assert record["warnings"] == ["an early warning"]

@@ -54,7 +54,7 @@ def problem_of(
 
 
 def first_clusters(problem: Problem, jobs: "Jobs | None" = None) -> np.ndarray:
-    with _spread(near_zero(problem)[0].by_recording(), jobs) as problem:
+    with _spread(near_zero(problem.by_recording())[0], jobs) as problem:
         labels = rounds.first_labels(problem)
     return labels if problem.recordings is None else labels[problem.recordings]
 
@@ -78,7 +78,6 @@ def adapt(
     if start is not None:
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
         clusters = start
-    problem, origin = near_zero(problem)
     schedule = problem.settings.part(Schedule)
     most = schedule.last_round * (1 + len(schedule.kappas))
     if state is None:
@@ -86,17 +85,14 @@ def adapt(
     else:
         _check_resumable(problem, state)
         problem = problem if state.recordings is None else problem.by_recording(state.recordings)
+    problem, origin = near_zero(problem)
     if (recordings := problem.recordings) is not None:
         logger.info("the %d vectors are of %d recordings", len(recordings), len(problem.vectors))
         if clusters is not None:
             clusters = clusters[np.unique(recordings, return_index=True)[1]]
     with _spread(problem, jobs) as problem:
         if state is not None:
-            state = (
-                state.of_recordings()
-                if origin is None
-                else moved_state(state.of_recordings(), -origin)
-            )
+            state = (state if origin is None else moved_state(state, -origin)).of_recordings()
             states, most = rounds.resume(problem, state), most - len(state.history) + 1
         else:
             # Renumbered as a utt2spk is when read, so that one stage gives the result of two.

@@ -40,6 +40,7 @@ def with_doubt(summary):
     shares = np.eye(3)[np.arange(len(summary.keys)) % 3]
     shares[2], shares[5] = [0.2, 0.8, 0], [0.3, 0.1, 0.6]
     state = replace(summary.state, responsibilities=Responsibilities(shares))
+    state = replace(state, confidence=shares.max(axis=1))
     return replace(summary, state=state, speaker_names=["ann", "bob", "cy"])
 
 
@@ -76,8 +77,8 @@ def test_without_trials_the_adaptation_is_still_shown(make_summary, no_plotting)
 def test_the_least_certain_vectors_come_in_order_with_their_runner_up(make_summary, no_plotting):
     texts = Page(with_doubt(make_summary())).texts
     assert texts[texts.index("Runner-up") + 1 : texts.index("Warnings")] == [
-        *("utt5", "cy (60.0%)", "ann (30.0%)"),
-        *("utt2", "bob (80.0%)", "ann (20.0%)"),
+        *("utt5", "cy", "23", "60.0%", "ann (30.0%)"),
+        *("utt2", "bob", "25", "80.0%", "ann (20.0%)"),
     ]
 
 

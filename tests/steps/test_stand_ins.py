@@ -108,6 +108,8 @@ def test_adapt_plda_writes_the_speakers_the_history_and_the_state():
 def test_resuming_for_longer_equals_a_longer_run(model, more):
     change_vectors(ARK, lambda x: x + np.random.default_rng(0).normal(0, 0.4, x.shape).astype("f4"))
     options = f"--model={model}", "--tolerance=0", "--rounds=1", "--fallback=false", "--samples=2"
+    if "--rounds=3" in more:  # Otherwise a round differs by whether it is the last.
+        options += ("--minimum-divergence=false",)
     output_of("adapt-plda", *options, *more, "--history-out=long")
     longer = read_plda("out")
     output_of("adapt-plda", *options, "--iterations=2", "--state-out=s", "--history-out=short")

@@ -8,6 +8,7 @@ vector, the mean of its own.
 import logging
 
 import numpy as np
+from scipy.special import chdtri
 
 from splda.maths.adaptation.provenance import Provenance
 from splda.maths.clustering.graph_linkage import link_neighbours
@@ -21,8 +22,8 @@ from splda.maths.statistics import mean_by_label, renumber
 logger = logging.getLogger(__name__)
 
 # Distances are those of `channel_distances`, where two recordings of a speaker are 1 apart.
-# Copies are nearer than COPY_DISTANCE, and every other vector is _ISOLATION times as far.
-COPY_DISTANCE, _ISOLATION = 0.5, 2
+# Copies are nearer than `copy_distance`, and every other vector is _ISOLATION times as far.
+_HALFWAY, _BY_CHANCE, _ISOLATION = 0.5, 1e-3, 2
 # Copies are up to this many times as far apart as they typically are.
 _TYPICAL_RANGE = 1.6
 # Segments of one recording that follow each other are one speaker's turn, up to this distance.
@@ -49,7 +50,7 @@ def find_recordings(
     if search:
         groups = _united(groups, distinct_rows(vectors))
         means = recording_means(vectors, groups)
-        groups = _copies(channel_distances(model, means), rng)[groups]
+        groups = _copies(channel_distances(model, means), copy_distance(model), rng)[groups]
     return groups
 
 
@@ -82,7 +83,14 @@ def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
     return Similarity(points, -row_dots(points, points) / 2)
 
 
-def _copies(items: Similarity, rng: np.random.Generator) -> np.ndarray:
+def copy_distance(model: Plda) -> float:
+    """In few dimensions, two recordings often lie close by chance, so copies must be closer."""
+    weights = (1 + model.psi) ** -2.0
+    degrees = weights.sum() ** 2 / (weights @ weights)
+    return min(_HALFWAY, chdtri(degrees, 1 - _BY_CHANCE) / degrees)
+
+
+def _copies(items: Similarity, near: float, rng: np.random.Generator) -> np.ndarray:
     """The largest groups that are tight, and stand apart from all else."""
     count = len(items)
     if count <= _NEIGHBOURS:
@@ -90,8 +98,8 @@ def _copies(items: Similarity, rng: np.random.Generator) -> np.ndarray:
     sample = rng.choice(count, min(count, _SAMPLE), replace=False)
     distances = -items.nearest(sample, min(_SAMPLE_NEIGHBOURS, count - 1))
     next_out = np.column_stack([distances[:, 1:], np.full(len(sample), np.inf)])
-    has_copies = ((distances < COPY_DISTANCE) & (next_out > _ISOLATION * distances)).any(axis=1)
-    if np.mean((distances[:, 0] < COPY_DISTANCE / 2) & ~has_copies) > 0.5:
+    has_copies = ((distances < near) & (next_out > _ISOLATION * distances)).any(axis=1)
+    if np.mean((distances[:, 0] < near / 2) & ~has_copies) > 0.5:
         logger.warning(
             "most vectors have a near twin, but form chains and not groups of copies, as "
             "overlapping windows do. Too many speakers may be found; give the segments"
@@ -99,15 +107,15 @@ def _copies(items: Similarity, rng: np.random.Generator) -> np.ndarray:
     if has_copies.mean() < _WORTH_A_SEARCH:
         return np.arange(count)
 
-    floor = -COPY_DISTANCE * _ISOLATION
+    floor = -near * _ISOLATION
     neighbours = find_neighbours(items, _NEIGHBOURS, _PROBES, rng, floor)
     tree = MergeTree.from_links(*link_neighbours(items, neighbours.index, floor))
     inside, outside = np.maximum(-tree.similarity, 0), np.full(2 * count - 1, -floor)
     outside[tree.children] = inside[:, None]
-    apart = (inside < COPY_DISTANCE) & (outside[count:] >= _ISOLATION * inside)
+    apart = (inside < near) & (outside[count:] >= _ISOLATION * inside)
     if tree.sizes[count:][apart].sum() > count / 2:
         # Copies are the rule here, so those that stand apart show how near the others are.
-        apart |= inside < min(COPY_DISTANCE, _TYPICAL_RANGE * np.median(inside[apart]))
+        apart |= inside < min(near, _TYPICAL_RANGE * np.median(inside[apart]))
     made = [False] * count + apart.tolist()
     for node, (larger, smaller) in reversed(list(enumerate(tree.children.tolist(), count))):
         if made[node]:

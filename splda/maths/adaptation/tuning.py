@@ -3,7 +3,7 @@
 import numpy as np
 
 from splda.maths.adaptation.problem import Problem
-from splda.maths.adaptation.recordings import COPY_DISTANCE, channel_distances
+from splda.maths.adaptation.recordings import channel_distances, copy_distance
 from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, choose_shrinkage
 from splda.maths.adaptation.start import given_shrinkage, starting_model
 from splda.maths.adaptation.state import Tuning
@@ -67,7 +67,7 @@ def why_refuse(problem: Problem, labels: np.ndarray) -> str:
         return ""
     points = channel_distances(problem.model, problem.vectors).points
     within = np.trace(Statistics.of_labels(points, renumber(labels)).within_scatter)
-    if (spread := within / np.sum(sizes[sizes > 0] - 1)) > COPY_DISTANCE:
+    if (spread := within / np.sum(sizes[sizes > 0] - 1)) > copy_distance(problem.model):
         return ""
     return (
         f"the speakers found vary only {spread:.0%} as much as speakers do, so they are probably "

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from splda.maths.adaptation import rounds
+from splda.maths.adaptation.schedule import Schedule
 from splda.maths.vb import speaker_count
 from splda.settings import Settings
 from tests.maths.planted import adapt, distance, rand_index, states, task
@@ -60,9 +61,8 @@ def test_comparing_bounds_picks_the_true_number_of_speakers(model):
 
 @given(st.floats(0.01, 0.99), st.integers(1, 10), st.integers(0, 5))
 def test_the_annealing_schedule_rises_from_kappa_and_ends_at_one(kappa, steps, iterations):
-    kappas = rounds.schedule(
-        Settings(kappa=kappa, annealing_iterations=steps, iterations=iterations)
-    )
+    settings = Settings(kappa=kappa, annealing_iterations=steps, iterations=iterations)
+    kappas = settings.part(Schedule).kappas
     assert kappas[0] == pytest.approx(kappa)
     assert (np.diff(kappas[: steps + 1]) > 0).all()
     assert set(kappas[steps:]) == {1}
@@ -163,6 +163,7 @@ def test_the_vectors_scale_changes_nothing(conf, scale):
 def test_shortlists_give_nearly_the_dense_answer(leave_one_out, monkeypatch):
     case = task(speakers=300, count=6, strength=15.0)
     values = {"start": "labels", "iterations": 3, "shortlist": 8, "leave_one_out": leave_one_out}
+    values["prior"] = "dirichlet"
     start = rounds.first_labels(case.problem(num_speakers=350))
     sizes, search = [], speaker_count.nearest_speakers
     monkeypatch.setattr(

@@ -11,7 +11,7 @@ from tests.maths.planted import adapt, task
 @pytest.mark.parametrize(
     ("sizes", "reason"),
     [
-        ({"speakers": 400, "count": 1}, "hardly nearer than chance"),
+        ({"speakers": 400, "count": 1}, "no vectors are clearly more alike"),
         ({"speakers": 3, "count": 6}, "fewer than 20 vectors"),
         ({"speakers": 1, "count": 1}, "fewer than 20 vectors"),
     ],
@@ -45,10 +45,20 @@ def test_a_given_eta_weights_the_sources_own_statistics():
     assert_allclose(source.scatter, 0.25 * case.source.statistics.scatter)
 
 
-def test_automatic_eta_trusts_a_near_source_more_than_a_far_one():
-    near, far = (task(speakers=150, shift=shift) for shift in (0.0, 1.0))
-    plans = [tune(case.problem(), case.labels) for case in (near, far)]
-    assert plans[0].source_vectors > 1.5 * plans[1].source_vectors
+@pytest.mark.parametrize(("sources", "weight"), [(200, 800), (50, 400)])
+def test_automatic_eta_counts_the_source_as_800_vectors_or_all_that_it_has(sources, weight):
+    case = task(sources=sources)
+    source = set_up(case.problem(), tune(case.problem(), case.labels)).source
+    assert source.num_vectors == pytest.approx(weight)
+
+
+def test_the_sources_statistics_move_to_the_new_mean():
+    case = task(shift=3.0)
+    problem = case.problem(eta=0.5)
+    source = set_up(problem, tune(problem, case.labels)).source
+    assert np.linalg.norm(case.vectors.mean(axis=0) - case.model.mean) > 3
+    assert_allclose(source.mean, case.vectors.mean(axis=0), atol=1e-6)
+    assert_allclose(source.covariance, case.source.statistics.covariance, atol=1e-6)
 
 
 def test_without_source_data_the_models_own_moments_stand_in():

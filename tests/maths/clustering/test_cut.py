@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from splda.maths.clustering.chance import Chance
 from splda.maths.clustering.cut import cut_at_speakers
 from splda.maths.clustering.linkage import average_linkage
 from splda.maths.clustering.similarity import speaker_cosines
@@ -8,8 +9,9 @@ from tests.maths.planted import rand_index, task
 
 
 def cut(model, vectors, check):
-    tree = average_linkage(speaker_cosines(model, vectors), 5000, 0)
-    return cut_at_speakers(tree, model, vectors, check)
+    cosines = speaker_cosines(model, vectors)
+    chance = Chance.of(cosines, np.random.default_rng(0))
+    return cut_at_speakers(average_linkage(cosines, 5000, 0), chance, model, vectors, check)
 
 
 @pytest.mark.parametrize("count", [3, 10, 30])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from splda.maths.clustering.similarity import plda_scores, same_speaker_cosine, speaker_cosines
+from splda.maths.clustering.similarity import plda_scores, speaker_cosines
 from splda.maths.scoring import Scorer
 from splda.maths.synthetic import random_model, sample_speakers
 
@@ -17,8 +17,16 @@ def test_plda_similarity_is_the_models_score(normalize):
     assert_allclose(items.against(items), scorer.pair(VECTORS, VECTORS).matrix(), atol=1e-4)
 
 
-def test_one_speakers_cosines_are_what_the_model_expects():
+def test_cosines_are_high_for_one_speaker_and_zero_for_strangers():
     items = speaker_cosines(MODEL, VECTORS)
     cosines, same = items.against(items), LABELS[:, None] == LABELS
-    assert cosines[np.triu(same, 1)].mean() == pytest.approx(same_speaker_cosine(MODEL), abs=0.03)
+    assert cosines[np.triu(same, 1)].mean() > 5 * cosines[~same].std() / 2
     assert cosines[~same].mean() == pytest.approx(0, abs=0.01)
+
+
+def test_a_full_search_gives_each_rows_best_but_for_itself():
+    items = plda_scores(Scorer(MODEL), VECTORS)
+    scores = items.against(items)
+    np.fill_diagonal(scores, -np.inf)
+    rows = np.array([0, 7, 299])
+    assert_allclose(items.nearest(rows, 3), -np.sort(-scores[rows])[:, :3], rtol=1e-5)

@@ -87,19 +87,19 @@ def draw_gaussians(posteriors, rng):
     return np.stack(draws, axis=1), log_q
 
 
-def draw_parameters(parameters, rng):
+def draw_parameters(estimate, rng):
     """Ṽ, W, and ln P − ln q of all the parameters."""
-    expected, dim = parameters(parameters), len(parameters.within)
-    if isinstance(parameters, PointEstimate):
+    expected, dim = parameters(estimate), len(estimate.within)
+    if isinstance(estimate, PointEstimate):
         return expected.loadings[None], expected.precision[None], 0.0
     rows = zip(expected.loadings, expected.row_covariances, strict=True)
     loadings, log_q = draw_gaussians(rows, rng)
-    q_alpha = stats.gamma(parameters.alpha_shape, scale=1 / parameters.alpha_rates)
-    q_within = stats.wishart(parameters.degrees, expected.precision / parameters.degrees)
-    alpha = q_alpha.rvs((DRAWS, len(parameters.alpha_rates)), rng)
+    q_alpha = stats.gamma(estimate.alpha_shape, scale=1 / estimate.alpha_rates)
+    q_within = stats.wishart(estimate.degrees, expected.precision / estimate.degrees)
+    alpha = q_alpha.rvs((DRAWS, len(estimate.alpha_rates)), rng)
     precision = q_within.rvs(DRAWS, rng)
     log_q += q_alpha.logpdf(alpha).sum(axis=1) + q_within.logpdf(precision.T)
-    priors = parameters.priors
+    priors = estimate.priors
     log_p = (
         stats.norm.logpdf(loadings[..., :-1], 0, alpha[:, None] ** -0.5).sum(axis=(1, 2))
         + stats.gamma.logpdf(alpha, priors.alpha_shape, scale=1 / priors.alpha_rate).sum(axis=1)
