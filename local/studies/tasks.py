@@ -21,6 +21,7 @@ from splda.cli.options import positive_int, step_parser
 from splda.formats.kaldi.tables import VectorTable
 from splda.jobs.cores import available_cores
 from splda.maths.adaptation.problem import Problem, SourceSummary
+from splda.maths.adaptation.recordings import mean_without_copies
 from splda.maths.adaptation.state import State
 from splda.maths.metrics import ErrorCurve
 from splda.maths.model import Plda
@@ -172,7 +173,7 @@ class Task:
 
 
 def _preprocessing(vectors: np.ndarray) -> Preprocessing:
-    return Preprocessing(vectors.mean(axis=0, dtype=np.float64), np.eye(vectors.shape[1]))
+    return Preprocessing(mean_without_copies(vectors), np.eye(vectors.shape[1]))
 
 
 def study_parser(doc: str | None, seeds: int | None = None) -> argparse.ArgumentParser:

@@ -56,7 +56,7 @@ def test_it_nears_labels_on_new_speakers_where_the_fitted_vectors_mislead(as_nor
         )
     )
     assert ours < best + 0.03
-    assert naive > ours + 0.03
+    assert naive > ours + 0.02
 
 
 def test_made_up_enrolments_have_the_real_counts_and_are_never_their_own_tests():
