@@ -10,6 +10,7 @@ import numpy as np
 
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.state import State
+from splda.maths.model import Plda
 from splda.maths.statistics import far_origin
 from splda.maths.vb.bayes import BayesianEstimate
 from splda.maths.vb.parameters import Parameters
@@ -40,9 +41,15 @@ def near_zero(problem: Problem) -> tuple[Problem, np.ndarray | None]:
 
 def moved_state(state: State, offset: np.ndarray) -> State:
     """The state that the same run would have reached with `offset` added to every vector."""
-    models = tuple(replace(model, mean=model.mean + offset) for model in state.earlier_models)
+
+    def moved(model: Plda) -> Plda:
+        return replace(model, mean=model.mean + offset)
+
     return replace(
-        state, parameters=_moved_parameters(state.parameters, offset), earlier_models=models
+        state,
+        parameters=_moved_parameters(state.parameters, offset),
+        earlier_models=tuple(map(moved, state.earlier_models)),
+        yardstick=state.yardstick and replace(state.yardstick, model=moved(state.yardstick.model)),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from splda.maths.clustering.chance import Chance
+from splda.maths.clustering.chance import Chance, Yardstick
 from splda.maths.clustering.neighbours import Neighbours, Search
 from splda.maths.clustering.regions import Leaders, LocalMerging
 from splda.maths.clustering.similarity import Similarity
@@ -25,7 +25,7 @@ _CLASSES = {
     kind.__name__: kind
     for kind in (
         *(Pass, PassResult, AssignmentRule, HeldOutAffinity, MeanFieldAffinity, LatentFrame),
-        *(Weights, TrialScoring, Scorer, Plda),
+        *(Weights, TrialScoring, Scorer, Plda, Yardstick),
         *(Reassignment, Choices, Search, Neighbours, Similarity, LocalMerging, Leaders, Chance),
     )
 }

@@ -12,6 +12,7 @@ import numpy as np
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
 from splda.maths.adaptation.problem import SourceSummary
 from splda.maths.adaptation.state import Iteration, State, Tuning
+from splda.maths.clustering.chance import Chance, Yardstick
 from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
 from splda.maths.vb.assignments import Responsibilities
@@ -42,6 +43,7 @@ _STATE_LAYOUT = {
     "history": "iterations columns",
 }
 _ROUNDS_LAYOUT = {"round_means": "R d", "round_transforms": "R d d", "round_psis": "R d"}
+_COSINE_LAYOUT = {"cosine_mean": "d", "cosine_transform": "d d", "cosine_psi": "d"}
 _BAYES_LAYOUT = {
     **dict.fromkeys(
         ["wishart_degrees", "alpha_shape", "prior_alpha_shape", "prior_alpha_rate"], ""
@@ -103,6 +105,10 @@ def write_state(path: Path, saved: SavedState) -> None:
         "round_transforms": [model.transform for model in earlier],
         "round_psis": [model.psi for model in earlier],
     }
+    if state.yardstick:
+        model, chance = state.yardstick.model, state.yardstick.chance
+        arrays |= dict(zip(_COSINE_LAYOUT, (model.mean, model.transform, model.psi), strict=True))
+        arrays["chance"] = [chance.centre, chance.threshold, chance.share]
     write_archive(path, "state", STATE_VERSION, arrays | _parameters_arrays(state.parameters))
 
 
@@ -136,8 +142,17 @@ def read_state(path: Path) -> SavedState:
         recordings if recordings.max() + 1 < len(recordings) else None,
         saved["neighbours"] if saved["neighbours"].size else None,
         tuple(Plda(*arrays) for arrays in rounds),
+        _yardstick(saved),
     )
     return SavedState(state, saved.words("keys"), saved.words("speaker_names"))
+
+
+def _yardstick(saved: Archive) -> Yardstick | None:
+    if "chance" not in saved:
+        return None
+    saved.check(_COSINE_LAYOUT | {"chance": "three"}, {"d": len(saved["within"]), "three": 3})
+    model = Plda(*(saved[name] for name in _COSINE_LAYOUT))
+    return Yardstick(model, Chance(*saved["chance"].tolist()))
 
 
 def _check_state(saved: Archive) -> None:

@@ -12,9 +12,16 @@ from splda.base.errors import SpldaError
 from splda.maths.adaptation.baselines import model_without_vb
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.schedule import Schedule
-from splda.maths.adaptation.start import impose_known, nearest_vectors, partitions, starting_model
+from splda.maths.adaptation.start import (
+    impose_known,
+    nearest_vectors,
+    partitions,
+    starting_model,
+    yardstick_of,
+)
 from splda.maths.adaptation.state import Iteration, State, Tuning
 from splda.maths.adaptation.tuning import first_parameters, set_up, tune, why_refuse
+from splda.maths.clustering.chance import Yardstick
 from splda.maths.vb import assignments
 from splda.maths.vb.collapsed import CollapsedBayes
 from splda.maths.vb.loop import Posterior, VariationalBayes
@@ -33,14 +40,14 @@ def first_labels(problem: Problem) -> np.ndarray:
         bounds, starts = compare_speaker_counts(problem, wanted)
         return starts[int(np.argmax(bounds))]
     count = None if isinstance(wanted, str) else wanted
-    return partitions(problem, starting_model(problem), [count])[0]
+    return partitions(problem, _first_yardstick(problem), [count])[0]
 
 
 def compare_speaker_counts(
     problem: Problem, counts: tuple[int, ...]
 ) -> tuple[list[float], list[np.ndarray]]:
     """For each M, the bound after a round of VB with M fixed, and the start (section 3.5)."""
-    starts = partitions(problem, starting_model(problem), list(counts))
+    starts = partitions(problem, _first_yardstick(problem), list(counts))
     fixed = replace(problem.settings, method="vb", rounds=1, prune=False, merge="none")
     problem = replace(problem, settings=fixed)
     # Bounds compare only under one η and one shrinkage.
@@ -82,6 +89,10 @@ def uses_vb(problem: Problem, tuning: Tuning) -> bool:
     return problem.settings.method == "vb" and not tuning.fallback and not tuning.refusal
 
 
+def _first_yardstick(problem: Problem) -> Yardstick:
+    return yardstick_of(problem, starting_model(problem))
+
+
 def _run(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Iterator[State]:
     vb, tau0 = set_up(problem, tuning), problem.settings.tau0
     if not uses_vb(problem, tuning):
@@ -92,7 +103,7 @@ def _run(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Iterator[State
     q = _begin_round(
         problem, _for_round(problem, vb, 1), first_parameters(problem, tuning), labels, tau0
     )
-    state = _record(vb, q, tuning)
+    state = replace(_record(vb, q, tuning), yardstick=_first_yardstick(problem))
     yield state
     yield from _continue(problem, vb, q, state)
 
@@ -100,7 +111,7 @@ def _run(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Iterator[State
 def _continue(
     problem: Problem, vb: VariationalBayes, q: Posterior, state: State
 ) -> Iterator[State]:
-    settings, neighbours = problem.settings, state.neighbours
+    settings, neighbours, yardstick = problem.settings, state.neighbours, state.yardstick
     schedule = settings.part(Schedule)
     while True:
         history, number = state.history, state.history[-1].round
@@ -111,18 +122,19 @@ def _continue(
             # One search serves all rounds: after the first update, neighbours hardly move.
             if neighbours is None:
                 neighbours = nearest_vectors(problem, state.model())
-            vb = replace(vb, neighbours=neighbours)
+            vb = replace(vb, neighbours=neighbours, yardstick=yardstick)
         if kappa is not None:
             q = _for_round(problem, vb, number).iterate(q, kappa, problem.rng(3, len(history)))
         else:
             last = replace(state, neighbours=neighbours)
             count = None if settings.num_speakers == "auto" else history[0].speakers
-            labels, number = partitions(problem, state.model(), [count], last)[0], number + 1
+            yardstick = yardstick_of(problem, state.model(), state.labels)
+            labels, number = partitions(problem, yardstick, [count], last)[0], number + 1
             q = _begin_round(
                 problem, _for_round(problem, vb, number), q.parameters, labels, q.weights.prior
             )
         state = _record(vb, q, state.tuning, kappa or 1.0, history, number)
-        state = replace(state, neighbours=neighbours)
+        state = replace(state, neighbours=neighbours, yardstick=yardstick)
         yield state
 
     if refusal := why_refuse(problem, state.labels):

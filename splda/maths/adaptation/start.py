@@ -8,7 +8,7 @@ from splda.base.errors import SpldaError
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.maths.adaptation.state import State
-from splda.maths.clustering.chance import Chance
+from splda.maths.clustering.chance import Chance, Yardstick
 from splda.maths.clustering.linkage import average_linkage
 from splda.maths.clustering.neighbours import PROBES, find_neighbours
 from splda.maths.clustering.regions import LocalMerging, regions_of
@@ -58,6 +58,16 @@ def widened(problem: Problem, model: Plda) -> Plda:
     return Plda.from_covariances(model.mean, model.between, model.within + extra)
 
 
+def yardstick_of(problem: Problem, model: Plda, labels: np.ndarray | None = None) -> Yardstick:
+    """For a round that starts from a model, and from the `labels` of the round before."""
+    model, vectors, together = widened(problem, model), problem.vectors, None
+    if labels is not None:
+        sizes = np.bincount(labels)
+        together = float(sizes @ (sizes - 1)) / len(labels) ** 2
+    cosines = speaker_cosines(model, vectors[:: (len(vectors) - 1) // _LARGE_SAMPLE + 1])
+    return Yardstick(model, Chance.of(cosines, problem.rng(2), together))
+
+
 def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:
     """Each vector's nearest others under a model, (N, k)."""
     cosines = speaker_cosines(widened(problem, model), problem.vectors)
@@ -66,7 +76,7 @@ def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:
 
 
 def partitions(
-    problem: Problem, model: Plda, counts: list[int | None], last: State | None = None
+    problem: Problem, yardstick: Yardstick, counts: list[int | None], last: State | None = None
 ) -> list[np.ndarray]:
     """Labels for each count of speakers, by the `start` setting. None finds the count.
 
@@ -75,10 +85,9 @@ def partitions(
     settings, vectors = problem.settings, problem.vectors
     if max(count or 1 for count in counts) > len(vectors):
         raise SpldaError(f"num_speakers is {settings.num_speakers}, for {len(vectors)} vectors")
-    by_scores = settings.start == "plda"
-    model = widened(problem, model)
+    model, by_scores = yardstick.model, settings.start == "plda"
     if counts == [None] and not by_scores:
-        labels = _find_speakers(problem, model, last)
+        labels = _find_speakers(problem, yardstick, last)
         if settings.start != "random":
             return [labels]
         counts = [int(labels.max()) + 1]
@@ -90,10 +99,9 @@ def partitions(
     return [tree.cut_at_count(n) if n else tree.cut_at_threshold(threshold) for n in counts]
 
 
-def _find_speakers(problem: Problem, model: Plda, last: State | None) -> np.ndarray:
+def _find_speakers(problem: Problem, yardstick: Yardstick, last: State | None) -> np.ndarray:
     settings, vectors = problem.settings, problem.vectors
-    cosines = speaker_cosines(model, vectors[:: (len(vectors) - 1) // _LARGE_SAMPLE + 1])
-    chance = Chance.of(cosines, problem.rng(2))
+    model, chance = yardstick.model, yardstick.chance
     if chance.threshold == 1:
         return np.arange(len(vectors))
     regions = regions_of(model, vectors, last.labels if last else None, problem.rng(8))

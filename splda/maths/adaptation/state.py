@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splda.maths.clustering.chance import Yardstick
 from splda.maths.model import Plda, average, flatten, limit_rank
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
@@ -52,6 +53,7 @@ class State:
         recordings: each vector's recording, or None where each is its own, (N,).
         neighbours: the recordings whose speakers each recording may join, if they were looked for.
         earlier_models: only in states of format 1, whose model is the average of their rounds.
+        yardstick: that of the present round.
     """
 
     tuning: Tuning
@@ -64,6 +66,7 @@ class State:
     recordings: np.ndarray | None = None
     neighbours: np.ndarray | None = None
     earlier_models: tuple[Plda, ...] = ()
+    yardstick: Yardstick | None = None
 
     @property
     def labels(self) -> np.ndarray:

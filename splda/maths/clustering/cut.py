@@ -15,7 +15,7 @@ SPEAKER_SHARE = 0.5
 # A speaker's recordings share words and sessions, so that a vector is worth less than the model
 # thinks, and at full weight the model would split most speakers. It gets the highest of these
 # weights at which it makes only a few more clusters than at the lowest.
-_EVIDENCE_WEIGHTS = (0.2, 0.3, 0.45, 0.67, 1.0)
+_EVIDENCE_WEIGHTS = (0.1, 0.2, 0.3, 0.45, 0.67, 1.0)
 _MORE_CLUSTERS = 0.12
 
 

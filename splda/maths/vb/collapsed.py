@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from splda.maths.clustering.chance import Yardstick
 from splda.maths.clustering.neighbours import mutual_nearest
 from splda.maths.linalg import blocks
 from splda.maths.model import Plda, flatten
@@ -36,12 +37,14 @@ class CollapsedBayes(VariationalBayes):
         scatter: that of all the `vectors`.
         neighbours: the vectors whose speakers each vector may join, (N, k).
         loyalty: the log odds for keeping a label.
+        yardstick: what a move must also pass.
     """
 
     vectors: np.ndarray
     scatter: np.ndarray
     neighbours: np.ndarray | None = None
     loyalty: float = 0.0
+    yardstick: Yardstick | None = None
 
     def begin(
         self,
@@ -75,7 +78,7 @@ class CollapsedBayes(VariationalBayes):
         log_odds = SizeLaw.of(sizes).joining(np.arange(sizes.max() + 1)) - _CAUTION
         candidates = np.column_stack([labels, labels[self.neighbours]]).astype(np.int32)
         choices = self.run_pass(
-            Reassignment(model, sizes, sums, log_odds, self.loyalty, candidates)
+            Reassignment(model, sizes, sums, log_odds, self.loyalty, candidates, self.yardstick)
         )
         del sums, candidates
 

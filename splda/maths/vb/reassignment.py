@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from splda.maths.clustering.chance import Yardstick
 from splda.maths.linalg import blocks, pair_dots, project, row_dots
 from splda.maths.model import Plda
 from splda.maths.work import on_all_cores
@@ -43,6 +44,8 @@ class Reassignment:
         log_odds: the prior odds of joining n other vectors against being new, by n.
         loyalty: further log odds for the speaker that a vector has now.
         candidates: for each vector, its present speaker and then those of its neighbours, (N, k).
+        yardstick: a model from another domain can take strangers for one speaker, with high odds.
+            So a vector joins no speaker whose cosine with it chance would explain.
     """
 
     model: Plda
@@ -51,6 +54,7 @@ class Reassignment:
     log_odds: np.ndarray
     loyalty: float
     candidates: np.ndarray
+    yardstick: Yardstick | None = None
 
     def share(self, rows: slice) -> "Reassignment":
         return replace(self, candidates=self.candidates[rows])
@@ -64,6 +68,7 @@ class Reassignment:
         log_dets = np.log(precisions).sum(axis=1)
         slopes = self.sums * (pulls * precisions)[group]
         energies = np.einsum("ij,ij,ij->i", slopes, self.sums, pulls[group])
+        from_axes = np.linalg.inv(self.model.transform).T
 
         def choose(rows: slice) -> Choices:
             points = project(vectors[rows], self.model.mean, self.model.transform).astype("f")
@@ -90,7 +95,14 @@ class Reassignment:
             speaker = others[row, place]
             dots = pair_dots(points, row, slopes, speaker)
             scores[row, 2 + place] = log_odds(row, group[speaker], dots, energies[speaker])
-            return _choices(scores, np.column_stack([own, np.full(len(own), NEW), others]))
+            speakers = np.column_stack([own, np.full(len(own), NEW), others])
+            barred = np.zeros(scores.shape, bool)
+            if self.yardstick:
+                row, place = np.nonzero(scores > scores[:, :2].max(axis=1, keepdims=True))
+                speaker = speakers[row, place]
+                means = self.sums[speaker] / self.sizes[speaker, None] @ from_axes + self.model.mean
+                barred[row, place] = ~self.yardstick.allows(vectors[rows][row], means)
+            return _choices(scores, speakers, barred)
 
         return Choices.join(on_all_cores(choose, list(blocks(len(vectors), len(psi), 1 << 20))))
 
@@ -109,9 +121,9 @@ def _log_density(
     return (log_det - np.log(widening) - misfit) / 2
 
 
-def _choices(scores: np.ndarray, speakers: np.ndarray) -> Choices:
+def _choices(scores: np.ndarray, speakers: np.ndarray, barred: np.ndarray) -> Choices:
     """The first two columns are a vector's present speaker and NEW."""
-    rows, best = np.arange(len(scores)), scores.argmax(axis=1)
+    rows, best = np.arange(len(scores)), np.where(barred, -np.inf, scores).argmax(axis=1)
     odds = np.exp(_TEMPERING * (scores - scores[rows, best, None]))
     other = speakers[rows, 2 + scores[:, 2:].argmax(axis=1)]
     return Choices(speakers[rows, best], other, 1 / odds.sum(axis=1))
