@@ -112,7 +112,7 @@ class Settings:
         3, whole(1, 100_000), 3,
         "rounds of AHC and VB, each with the model that the last one made")
     iterations: int = _setting(
-        3, whole(0, 100_000), 3,
+        2, whole(0, 100_000), 3,
         "most iterations at κ = 1 in each round")
     tolerance: float = _setting(
         1e-3, NON_NEGATIVE, 3,

@@ -24,9 +24,6 @@ from splda.maths.vb.weights import Weights
 # The model's psi are moved this far toward their mean. The strongest axes tell groups apart, such
 # as the sexes, and the weakest are underrated by few speakers.
 FLATTENING = 0.2
-# Joining needs these log odds. A wrong join widens W⁻¹ and so invites more, while a vector that is
-# left alone changes nothing.
-_CAUTION = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +72,7 @@ class CollapsedBayes(VariationalBayes):
         labels, model = q.responsibilities.indices, flatten(q.parameters.to_plda(), FLATTENING)
         sizes = np.bincount(labels)
         sums = _on_axes(model, sizes, q.sums)
-        log_odds = SizeLaw.of(sizes).joining(np.arange(sizes.max() + 1)) - _CAUTION
+        log_odds = SizeLaw.of(sizes).joining(np.arange(sizes.max() + 1))
         candidates = np.column_stack([labels, labels[self.neighbours]]).astype(np.int32)
         choices = self.run_pass(
             Reassignment(model, sizes, sums, log_odds, self.loyalty, candidates, self.yardstick)
@@ -106,7 +103,7 @@ class CollapsedBayes(VariationalBayes):
         pairs = np.array(np.divmod(codes[votes > 1], count))
         # No two speakers that the user has named are joined.
         pairs = pairs[:, (sizes[pairs].min(axis=0) > 1) & (pairs[1] > self.known.max())]
-        gains = SizeLaw.of(sizes[sizes > 0]).joining(*sizes[pairs]) - _CAUTION
+        gains = SizeLaw.of(sizes[sizes > 0]).joining(*sizes[pairs])
         evidence = _on_axes(model, sizes, sums)
         psi, counts = model.psi.astype(np.float32), sizes.astype(np.float32)
         for block in blocks(len(gains), model.dim, elements=1 << 15):

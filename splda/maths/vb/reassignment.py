@@ -15,7 +15,7 @@ NEW = -1
 # A poor recording has more noise and, once its length is normalised, less of its speaker. Under a
 # plain Gaussian it would be a speaker of its own. So the noise is a Student's t with these degrees
 # of freedom, and the speaker's part has a gain with this variance about 1.
-_DEGREES, _GAIN_VARIANCE = 100, 0.08
+_DEGREES, _GAIN_VARIANCE = 100, 0.15
 # The model's errors are correlated across dimensions, so its odds are too high. Confidences come
 # from this power of them.
 _TEMPERING = 0.3
