@@ -18,7 +18,7 @@
 
 # Each round clusters afresh with the model so far, then runs this many iterations of VB.
 # rounds: 3
-# iterations: 3
+# iterations: 2
 
 # Count vectors that are far too alike to be independent as one recording.
 # find_copies: true

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from splda.maths.adaptation.state import State
 
 # The count of speakers is in doubt below this mean confidence, or if the rounds end this far apart.
-_LOW_CONFIDENCE, _UNSETTLED = 0.85, 1.5
+_LOW_CONFIDENCE, _UNSETTLED = 0.75, 1.5
 # From this share of the vectors on, copies are part of the verdict.
 _MANY_COPIES = 0.1
 

@@ -89,7 +89,7 @@ class CollapsedBayes(VariationalBayes):
             successors[absorbed] = kept
             moved = successors[moved]
         q = self._given(q.parameters, moved, sums, q.weights.prior)
-        q = replace(q, confidence=np.where(fixed, 1, choices.confidence))
+        q = replace(q, confidence=_discounted(choices.confidence, fixed))
         return self.maximise(q, kappa, rng)
 
     def _merges(
@@ -151,3 +151,9 @@ def _moved(labels: np.ndarray, sizes: np.ndarray, choices: Choices) -> np.ndarra
     stays = alone & ((best == NEW) | ((wishes[best] == labels) & (labels < best)))
     born = ~alone & (best == NEW)
     return np.where(stays, labels, np.where(born, len(sizes) + np.cumsum(born) - 1, best))
+
+
+def _discounted(confidence: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """Each choice took all other labels for true, so doubt about those pulls it to even odds."""
+    reliance = np.where(fixed, 1, confidence).mean() ** 2
+    return np.where(fixed, 1, 0.5 + reliance * (confidence - 0.5))

@@ -18,7 +18,7 @@ NEW = -1
 _DEGREES, _GAIN_VARIANCE = 100, 0.15
 # The model's errors are correlated across dimensions, so its odds are too high. Confidences come
 # from this power of them.
-_TEMPERING = 0.3
+_TEMPERING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
