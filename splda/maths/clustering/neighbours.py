@@ -20,7 +20,7 @@ PROBES = 24
 
 _TRAINING_POINTS_PER_CELL = 40
 _TRAINING_ITERATIONS = 4
-_QUERIES_AT_ONCE = 25_000
+_QUERIES_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Search:
         return replace(self, start=rows.start, stop=rows.stop)
 
     def run(self, vectors: np.ndarray | None = None) -> Neighbours:
-        cells = _group(np.arange(len(self.items)), self.homes, len(self.centres))
+        cells = _group(np.arange(len(self.items), dtype=np.int32), self.homes, len(self.centres))
         # Queries of one cell visit much the same others, which makes for large products.
         queries = self.start + np.argsort(self.homes[self.start : self.stop], kind="stable")
         parts = [queries[rows] for rows in blocks(len(queries), 1, _QUERIES_AT_ONCE)]
@@ -87,13 +87,16 @@ class Search:
         return Neighbours(found.index[order], found.similarity[order])
 
     def _search(self, queries: np.ndarray, cells: list[np.ndarray]) -> Neighbours:
-        asking, places = self.items.select(queries), np.arange(len(queries))
+        asking, places = self.items.select(queries), np.arange(len(queries), dtype=np.int32)
         probed = _nearest_centres(asking.points, self.centres, self.probes)
         away = probed != self.homes[queries, None]
         to_beat = np.full(len(queries), np.nextafter(np.float32(self.level), np.float32(-np.inf)))
         candidates = []
         # Each query's own cell comes first, and sets a bar that few in the others pass.
-        for visitors, visited in (places, self.homes[queries]), (away.nonzero()[0], probed[away]):
+        for visitors, visited in (
+            (places, self.homes[queries]),
+            (places[away.nonzero()[0]], probed[away]),
+        ):
             for members, guests in zip(cells, _group(visitors, visited, len(cells)), strict=True):
                 # Duplicates or one dominant speaker can crowd a cell. Each guest then meets only
                 # a part of it, which keeps the cost linear.
