@@ -107,7 +107,7 @@ def warnings_in(caplog):
 
 def figure(results, pattern):
     """The number that follows `pattern` in the text of RESULTS."""
-    return float(re.search(rf"^{pattern} *([\d.]+)", results, re.M)[1])
+    return float(re.search(rf"^{pattern} *(-?[\d.]+)", results, re.M)[1])
 
 
 def error_rates(values, is_target, p_target=0.01):

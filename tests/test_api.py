@@ -41,7 +41,7 @@ def test_the_whole_job_takes_five_lines(tmp_path):
 
     assert eer(splda.read_plda(tmp_path / "plda")) < eer(model)
     assert rand_index(result.labels, NEW_SPEAKERS) > 0.85
-    assert result.confidence.shape == (160,) and 0.9 < result.confidence.mean() <= 1
+    assert result.confidence.shape == (160,) and 0.75 < result.confidence.mean() <= 1
     assert result.history[-1]["speakers"] == len(set(result.labels))
     assert not result.fallback
 

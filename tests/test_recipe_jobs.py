@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ import splda
 from splda import SpldaError
 from splda.formats.kaldi.tables import read_vectors, write_vectors
 from splda.maths.adaptation import rounds
+from splda.maths.clustering import neighbours, regions
 from splda.workflows import parallel
-from tests.harness import ROOT, config, contents, rows, scores, stages, step, write_rows
+from tests.harness import ROOT, config, contents, rows, scores, shell, stages, step, write_rows
 
 SHORT = {"rounds": 1, "iterations": 1}
 
@@ -81,14 +83,14 @@ def test_three_jobs_equal_one(settings, passes, small_task, tmp_path):
 
 
 def assert_runner_agrees(cmd, small_task):
-    option = config(Path(), **SHORT)
+    option = config(Path(), rounds=2, iterations=1, exact_limit=0)  # Jobs also merge.
     stages(small_task, "one", option)
     shutil.copytree("one", "many")
     shutil.rmtree("many/adapt")
     stages(small_task, "many", option, "--nj=2", f"--cmd={cmd}", first=3, last=3)
     stages(small_task, "many", option, first=4)
     assert_same_result("one", "many")
-    assert Path("many/adapt/log/pass.1.2.log").exists()
+    assert Path("many/adapt/log/pass.3.2.log").exists()
 
 
 def test_local_jobs_equal_one(small_task):
@@ -135,7 +137,7 @@ def interrupted(passes, small_task, run_copy, monkeypatch):
 def test_a_rerun_goes_on_from_the_last_iteration_with_its_warnings(interrupted, small_task, caplog):
     caplog.clear()
     stages(small_task, interrupted, "--nj=3", first=3)
-    assert "going on from iteration 2" in caplog.text and "iteration 0," not in caplog.text
+    assert "going on from iteration 3" in caplog.text and "iteration 0," not in caplog.text
     assert_same_result(interrupted, "clean")
     record = json.loads((interrupted / "adapt/stage.json").read_text())
     assert record["warnings"] == ["an early warning"]
@@ -167,3 +169,40 @@ def test_the_stand_ins_and_python_take_jobs_too(passes, small_task):
     model = splda.adapt(splda.read_plda("plda1"), vectors, nj=3, jobs_dir="python.jobs").model
     np.testing.assert_allclose(model.within, splda.read_plda("new1").within, atol=1e-5)
     assert {path.stem for path in Path().glob("*.jobs")} == {"plda3", "new3", "s3", "python"}
+
+
+def test_jobs_share_the_search_and_the_merging(passes, small_task, monkeypatch):
+    monkeypatch.setattr(neighbours, "CELL_SIZE", 5)
+    monkeypatch.setattr(regions, "REGION_SIZE", 60)
+    kinds, unpack = set(), parallel.unpack
+    monkeypatch.setattr(parallel, "unpack", lambda x: kinds.add(str(x["value.class"])) or unpack(x))
+    option = config(Path(), exact_limit=0)
+    stages(small_task, "one", option)
+    stages(small_task, "three", option, "--nj=3")
+    assert kinds >= {"Search", "LocalMerging", "Reassignment"}
+    assert_same_result("one", "three")
+
+
+def test_a_killed_job_loses_no_other_jobs_work(small_task, run_copy, monkeypatch):
+    done, doomed, write = [], {3}, parallel._write
+
+    def run_jobs(_cmd, count, log, argv):
+        for job in range(1, count + 1):
+            if job in doomed:
+                raise SpldaError("a job was killed")
+            parallel.run_job(Path(argv[-2]), job)
+
+    monkeypatch.setattr(parallel, "run_jobs", run_jobs)
+    monkeypatch.setattr(parallel, "_write", lambda path, x: done.append(path) or write(path, x))
+    with pytest.raises(SpldaError, match="killed"):
+        stages(small_task, run_copy, "--nj=3", first=3, last=3)
+    finished = [path for path in done if path.name.startswith("result")]
+    doomed.clear()
+    stages(small_task, run_copy, "--nj=3", first=3, last=3)
+    assert [done.count(path) for path in finished] == [1, 1]
+
+
+@pytest.mark.parametrize("name", ["train_plda", "score_plda", "compute_metrics"])
+def test_a_step_that_does_not_search_does_not_import_the_search(name):
+    done = shell(sys.executable, "-c", f"import sys, steps.{name}; print(*sys.modules)")
+    assert f"steps.{name}".encode() in done.stdout and b"clustering.neighbours" not in done.stdout

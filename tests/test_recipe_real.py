@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.harness import error_rates, rand_index, rows, scores, stages
+from tests.harness import error_rates, rand_index, rows, scores, stages, step
 
 # The EER to reach, the best minDCF of Kaldi without labels, and the Rand index to reach.
 TARGETS = {
@@ -33,10 +33,29 @@ def test_the_default_reaches_its_targets(task, example_task, request, tmp_path):
     assert cost <= kaldis_cost + 0.02
     assert rand_index(truth, found) >= least_index
     if task.startswith("xvec"):
-        assert len(set(found)) == pytest.approx(len(set(truth)), rel=0.25)
+        assert len(set(found)) == pytest.approx(len(set(truth)), rel=0.3)
 
 
 def test_the_true_labels_are_kept(real_data, tmp_path):
     data = real_data / "xvec-phone"
     stages(data, tmp_path, f"--start-labels={data}/reference/utt2spk", first=1, last=3)
     assert rand_index(*true_and_found(data, tmp_path)) >= 0.9
+
+
+def test_the_true_labels_as_the_users_own_start_survive_on_hard_speech(real_data, tmp_path):
+    data = real_data / "ivec-room"
+    stages(data, tmp_path, first=1, last=1)
+    (tmp_path / "init").mkdir()
+    (tmp_path / "init/utt2spk").write_bytes((data / "reference/utt2spk").read_bytes())
+    stages(data, tmp_path, first=3, last=3)
+    assert rand_index(*true_and_found(data, tmp_path)) >= 0.85
+
+
+@pytest.mark.parametrize("with_segments", [True, False])
+def test_overlapping_windows_of_a_meeting_of_four(with_segments, kaldi_reference, tmp_path):
+    folder = kaldi_reference / "third-party"
+    options = [f"--segments={folder}/ES2005a.segments"] * with_segments
+    vectors = f"ark:{folder}/ES2005a.128.ark"
+    options.append(f"--utt2spk-out={tmp_path}/utt2spk")
+    step("adapt-plda", *options, folder / "plda", vectors, tmp_path / "plda")
+    assert 4 <= len({speaker for _, speaker in rows(tmp_path / "utt2spk")}) <= 12

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from splda.maths.adaptation.state import State
 
 # The count of speakers is in doubt below this mean confidence, or if the rounds end this far apart.
@@ -15,12 +17,14 @@ class Trust:
     """Each recording counts once, however many vectors it has.
 
     Attributes:
+        alone: the speakers found who have one recording. A poor recording often ends so.
         confidence: the mean, or None if no iteration has weighed the labels.
         doubt: why the count of speakers is uncertain, or "" if the run shows no reason.
     """
 
     vectors: int
     copies: int
+    alone: int
     confidence: float | None
     doubt: str
     refusal: str
@@ -37,7 +41,10 @@ class Trust:
         if max(counts) >= _UNSETTLED * min(counts):
             reasons.append(f"the rounds ended with between {min(counts)} and {max(counts)}")
         doubt = ", and ".join(reasons)
-        return cls(len(state.confidence), state.copies, confidence, doubt, state.tuning.refusal)
+        alone = int(np.sum(np.bincount(state.of_recordings().labels) == 1))
+        return cls(
+            len(state.confidence), state.copies, alone, confidence, doubt, state.tuning.refusal
+        )
 
     @property
     def recordings(self) -> int:
@@ -53,6 +60,7 @@ class Trust:
         if self.copies:
             lines.append(f"taken for copies: {self.copies}  (leaving {self.recordings} recordings)")
         if self.confidence is not None and not self.refusal:
+            lines.append(f"speakers with one recording: {self.alone}")
             lines.append(f"mean confidence: {self.confidence:.3f}")
         if self.doubt:
             lines.append(f"uncertain: the count of speakers, because {self.doubt}")

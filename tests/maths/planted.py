@@ -80,3 +80,19 @@ def distance(model, truth):
     """The larger relative error of the two covariances."""
     pairs = (model.between, truth.between), (model.within, truth.within)
     return max(np.linalg.norm(got - want) / np.linalg.norm(want) for got, want in pairs)
+
+
+def shaped(sizes, seed=0, dim=60, strength=6.0, shift=0.3):
+    """A task whose speakers have these numbers of vectors, in as many dimensions as real ones."""
+    case = task(seed, dim, strength=strength, shift=shift, sources=400)
+    vectors, labels = sample_speakers(np.random.default_rng(seed), case.truth, len(sizes), sizes)
+    return replace(case, vectors=vectors.astype(float), labels=labels)
+
+
+def in_pieces(case, noise=0.3, seed=0):
+    """One to four noisy versions of each vector, and the row that each came from."""
+    rng = np.random.default_rng(seed)
+    origins = np.repeat(np.arange(len(case.labels)), rng.integers(1, 5, len(case.labels)))
+    errors = rng.multivariate_normal(np.zeros(case.truth.dim), case.truth.within, len(origins))
+    vectors = case.vectors[origins] + noise * errors
+    return replace(case, vectors=vectors, labels=case.labels[origins]), origins

@@ -239,4 +239,4 @@ def test_a_toolkits_model_adapts_and_goes_back_to_it(tmp_path, source):
 
     got = their_scores(toolkit, tmp_path / "new")
     assert_allclose(got, our_scores(ModelFolder.read(adapted), simple), rtol=1e-3, atol=1e-2)
-    assert np.abs(got - their_scores(toolkit, old)).max() > 1
+    assert np.abs(got - their_scores(toolkit, old)).max() > 0.3

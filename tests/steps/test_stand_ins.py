@@ -103,6 +103,14 @@ def test_adapt_plda_writes_the_speakers_the_history_and_the_state():
     assert len(rows("h")) == 1 + len(read_state(Path("s")).state.history)
 
 
+def test_adapt_plda_writes_each_vectors_confidence():
+    output_of("adapt-plda", "--confidence-out=ark,t:sure", "--state-out=s")
+    saved = read_state(Path("s"))
+    keys, values = zip(*rows("sure"), strict=True)
+    assert list(keys) == saved.keys
+    np.testing.assert_allclose(np.array(values, float), saved.state.confidence, atol=1e-3)
+
+
 @pytest.mark.parametrize("model", ["point", "bayes"])
 @pytest.mark.parametrize("more", [["--iterations=5"], ["--iterations=2", "--rounds=3"]])
 def test_resuming_for_longer_equals_a_longer_run(model, more):

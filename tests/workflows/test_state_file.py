@@ -4,6 +4,7 @@ They come from a run of the recipe on the synthetic data of stored/data.
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -113,3 +114,11 @@ def test_a_state_with_impossible_values_is_refused(name, rewrite, tmp_path):
 def test_another_file_is_not_taken_for_a_state(name):
     with pytest.raises(SpldaError, match=name):
         read_state(STORED / name)
+
+
+def test_a_version_1_model_is_the_average_of_its_rounds_after_the_first():
+    state = read_state(STORED / "point.npz").state
+    last = replace(state, earlier_models=()).model()
+    first, second = (replace(last, transform=last.transform / x) for x in (10, 2))
+    averaged = replace(state, earlier_models=(first, second)).model()
+    np.testing.assert_allclose(averaged.within, (4 + 1) / 2 * last.within)

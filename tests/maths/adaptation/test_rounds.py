@@ -33,8 +33,8 @@ def test_planted_speakers_and_their_model_are_recovered(conf, with_source):
 @pytest.mark.parametrize("start", ["cosine", "plda"])
 @pytest.mark.parametrize("seed", range(3))
 def test_three_times_too_many_speakers_end_within_5_percent(conf, start, seed):
-    case = task(seed)
-    state = adapt(case.problem(conf, start=start, num_speakers=120))
+    case, more = task(seed), {"iterations": 3} if conf == "adapt" else {}
+    state = adapt(case.problem(conf, start=start, num_speakers=120, **more))
     assert state.history[0].speakers == 120
     assert state.history[-1].speakers == pytest.approx(40, rel=0.05)
     assert rand_index(state.labels, case.labels) > 0.97

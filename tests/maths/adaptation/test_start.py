@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 from splda.base.errors import SpldaError
 from splda.maths.adaptation import rounds
-from splda.maths.adaptation.start import impose_known, random_speakers, starting_model
+from splda.maths.adaptation.start import impose_known, random_speakers, starting_model, widened
 from tests.maths.planted import adapt, rand_index, task
 
 
@@ -78,3 +80,25 @@ def test_imposed_labels_keep_the_named_numbers_and_leave_no_gap(seed):
     labels = impose_known(rng.integers(8, size=20), known)
     assert_array_equal(labels[known >= 0], known[known >= 0])
     assert np.bincount(labels).all()
+
+
+def with_a_loud_channel(case):
+    """Along the model's strongest axis."""
+    direction = np.linalg.inv(case.model.transform)[:, 0]
+    noise = np.random.default_rng(0).normal(0, 30, len(case.vectors))
+    return replace(case, vectors=case.vectors + np.outer(noise, direction))
+
+
+def test_a_new_direction_is_partly_taken_for_channel_and_no_other_is():
+    case = with_a_loud_channel(task(speakers=300, shift=0.0))
+    model = case.model
+    extra = widened(case.problem(), model).within - model.within
+    on_axes = np.diag(model.transform @ extra @ model.transform.T)
+    assert 0.5 * 0.6 * 30**2 < on_axes[0] < 0.6 * 30**2
+    assert on_axes[1:].max() < 0.01 * on_axes[0]
+
+
+def test_a_loud_new_channel_does_not_decide_the_first_clusters():
+    case = with_a_loud_channel(task(dim=40, strength=10.0, shift=0.0))
+    wary, blind = (rounds.first_labels(case.problem(**x)) for x in ({}, {"excess_share": 0}))
+    assert rand_index(wary, case.labels) > 0.9 > rand_index(blind, case.labels)
