@@ -175,7 +175,9 @@ def test_jobs_share_the_search_and_the_merging(passes, small_task, monkeypatch):
     monkeypatch.setattr(neighbours, "CELL_SIZE", 5)
     monkeypatch.setattr(regions, "REGION_SIZE", 60)
     kinds, unpack = set(), parallel.unpack
-    monkeypatch.setattr(parallel, "unpack", lambda x: kinds.add(str(x["value.class"])) or unpack(x))
+    monkeypatch.setattr(
+        parallel, "unpack", lambda x: kinds.add(str(x.get("value.class"))) or unpack(x)
+    )
     option = config(Path(), exact_limit=0)
     stages(small_task, "one", option)
     stages(small_task, "three", option, "--nj=3")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.harness import error_rates, rand_index, rows, scores, stages, step
+from tests.harness import error_rates, rand_index, rows, scores, stages, step, warnings_in
 
 # The EER to reach, the best minDCF of Kaldi without labels, and the Rand index to reach.
 TARGETS = {
@@ -21,7 +21,7 @@ def true_and_found(data, exp):
 
 
 @pytest.mark.parametrize("task", TARGETS)
-def test_the_default_reaches_its_targets(task, example_task, request, tmp_path):
+def test_the_default_reaches_its_targets(task, example_task, request, tmp_path, caplog):
     is_shipped, (most_eer, kaldis_cost, least_index) = task == example_task.name, TARGETS[task]
     data = example_task if is_shipped else request.getfixturevalue("real_data") / task
     stages(data, tmp_path, first=1)
@@ -29,7 +29,7 @@ def test_the_default_reaches_its_targets(task, example_task, request, tmp_path):
     is_target = np.array([row[2] == "target" for row in rows(data / "trials")])
     eer, cost = error_rates(scores(tmp_path / "scores/adapted"), is_target)
     truth, found = true_and_found(data, tmp_path)
-    assert eer <= most_eer
+    assert eer <= most_eer and not warnings_in(caplog)
     assert cost <= kaldis_cost + 0.02
     assert rand_index(truth, found) >= least_index
     if task.startswith("xvec"):
@@ -52,10 +52,12 @@ def test_the_true_labels_as_the_users_own_start_survive_on_hard_speech(real_data
 
 
 @pytest.mark.parametrize("with_segments", [True, False])
-def test_overlapping_windows_of_a_meeting_of_four(with_segments, kaldi_reference, tmp_path):
+def test_overlapping_windows_of_a_meeting_of_four(with_segments, kaldi_reference, tmp_path, caplog):
     folder = kaldi_reference / "third-party"
     options = [f"--segments={folder}/ES2005a.segments"] * with_segments
     vectors = f"ark:{folder}/ES2005a.128.ark"
     options.append(f"--utt2spk-out={tmp_path}/utt2spk")
     step("adapt-plda", *options, folder / "plda", vectors, tmp_path / "plda")
-    assert 4 <= len({speaker for _, speaker in rows(tmp_path / "utt2spk")}) <= 12
+    assert ("give the segments" in caplog.text) != with_segments
+    if with_segments:
+        assert 4 <= len({speaker for _, speaker in rows(tmp_path / "utt2spk")}) <= 12

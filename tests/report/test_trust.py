@@ -18,7 +18,7 @@ def said(summary, **changes):
 def sure(make_summary):
     summary = make_summary(eers=(), fallback=False)
     history = tuple(row._replace(speakers=12) for row in summary.state.history)
-    state = replace(summary.state, confidence=np.full(72, 0.95), history=history)
+    state = replace(summary.state, confidence=np.full(72, 0.95), history=history, recordings=None)
     return replace(summary, state=state)
 
 

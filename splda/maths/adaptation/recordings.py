@@ -48,9 +48,7 @@ def find_recordings(
     if provenance.originals is not None:
         groups = _united(groups, provenance.originals)
     if search:
-        groups = _united(groups, distinct_rows(vectors))
-        means = recording_means(vectors, groups)
-        groups = _copies(channel_distances(model, means), copy_distance(model), rng)[groups]
+        groups = _with_copies(model, vectors, _united(groups, distinct_rows(vectors)), rng)
     return groups
 
 
@@ -90,24 +88,37 @@ def copy_distance(model: Plda) -> float:
     return min(_HALFWAY, chdtri(degrees, 1 - _BY_CHANCE) / degrees)
 
 
-def _copies(items: Similarity, near: float, rng: np.random.Generator) -> np.ndarray:
-    """The largest groups that are tight, and stand apart from all else."""
-    count = len(items)
-    if count <= _NEIGHBOURS:
-        return np.arange(count)
-    sample = rng.choice(count, min(count, _SAMPLE), replace=False)
-    distances = -items.nearest(sample, min(_SAMPLE_NEIGHBOURS, count - 1))
-    next_out = np.column_stack([distances[:, 1:], np.full(len(sample), np.inf)])
-    has_copies = ((distances < near) & (next_out > _ISOLATION * distances)).any(axis=1)
-    if np.mean((distances[:, 0] < near / 2) & ~has_copies) > 0.5:
+def _with_copies(
+    model: Plda, vectors: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    near = copy_distance(model)
+
+    def survey(groups: np.ndarray) -> tuple[Similarity, float, float]:
+        """The groups' means, the share of them with copies, and the share with a near twin."""
+        items = channel_distances(model, recording_means(vectors, groups))
+        if len(items) <= _NEIGHBOURS:
+            return items, 0, 0
+        sample = rng.choice(len(items), min(len(items), _SAMPLE), replace=False)
+        distances = -items.nearest(sample, min(_SAMPLE_NEIGHBOURS, len(items) - 1))
+        next_out = np.column_stack([distances[:, 1:], np.full(len(sample), np.inf)])
+        copied = ((distances < near) & (next_out > _ISOLATION * distances)).any(axis=1)
+        twinned = distances[:, 0] < np.minimum(near, distances[:, _NEIGHBOURS - 1] / _ISOLATION)
+        return items, copied.mean(), twinned.mean()
+
+    items, copied, twinned = survey(groups)
+    if copied >= _WORTH_A_SEARCH:
+        groups = _copies(items, near, rng)[groups]
+    if twinned > 0.5 and survey(groups)[2] > 0.5:
         logger.warning(
             "most vectors have a near twin, but form chains and not groups of copies, as "
             "overlapping windows do. Too many speakers may be found; give the segments"
         )
-    if has_copies.mean() < _WORTH_A_SEARCH:
-        return np.arange(count)
+    return groups
 
-    floor = -near * _ISOLATION
+
+def _copies(items: Similarity, near: float, rng: np.random.Generator) -> np.ndarray:
+    """The largest groups that are tight, and stand apart from all else."""
+    count, floor = len(items), -near * _ISOLATION
     neighbours = find_neighbours(items, _NEIGHBOURS, _PROBES, rng, floor)
     tree = MergeTree.from_links(*link_neighbours(items, neighbours.index, floor))
     inside, outside = np.maximum(-tree.similarity, 0), np.full(2 * count - 1, -floor)

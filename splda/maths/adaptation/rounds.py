@@ -130,6 +130,8 @@ def _continue(
             count = None if settings.num_speakers == "auto" else history[0].speakers
             yardstick = yardstick_of(problem, state.model(), state.labels)
             labels, number = partitions(problem, yardstick, [count], last)[0], number + 1
+            if isinstance(vb, CollapsedBayes) and _undoes_progress(problem, vb, q, labels, state):
+                labels = state.labels
             q = _begin_round(
                 problem, _for_round(problem, vb, number), q.parameters, labels, q.weights.prior
             )
@@ -145,6 +147,19 @@ def _continue(
         yield replace(
             state, tuning=tuning, parameters=parameters, speakers=speakers, earlier_models=()
         )
+
+
+def _undoes_progress(
+    problem: Problem, vb: VariationalBayes, q: Posterior, labels: np.ndarray, state: State
+) -> bool:
+    """Whether a new tree only breaks up speakers that VB has put together.
+
+    The bound favours too many speakers, so it is believed only where it speaks for fewer.
+    """
+    if labels.max() <= state.labels.max():
+        return False
+    proposed = assignments.from_labels(impose_known(labels, problem.fixed))
+    return vb.bound(vb.begin(q.parameters, proposed, q.weights.prior)) < state.history[-1].bound
 
 
 def _for_round(problem: Problem, vb: VariationalBayes, number: int) -> VariationalBayes:

@@ -82,12 +82,17 @@ class CollapsedBayes(VariationalBayes):
         fixed = self.known >= 0
         moved = np.where(fixed, self.known, _moved(labels, sizes, choices))
         sums = sum_by_label(self.vectors, moved)
-        if self.settings.merge != "none":
-            kept, absorbed = self._merges(model, moved, sums, choices.other)
+        other = choices.other
+        # A speaker joins one other at a time, so many fragments take several sweeps.
+        while (
+            self.settings.merge != "none"
+            and (pairs := self._merges(model, moved, sums, other)).size
+        ):
+            kept, absorbed = pairs
             sums[kept] += sums[absorbed]
-            successors = np.arange(len(sums))
+            successors = np.arange(max(len(sums), len(sizes)))
             successors[absorbed] = kept
-            moved = successors[moved]
+            moved, other = successors[moved], successors[other]
         q = self._given(q.parameters, moved, sums, q.weights.prior)
         q = replace(q, confidence=_discounted(choices.confidence, fixed))
         return self.maximise(q, kappa, rng)
@@ -96,7 +101,7 @@ class CollapsedBayes(VariationalBayes):
         self, model: Plda, labels: np.ndarray, sums: np.ndarray, other: np.ndarray
     ) -> np.ndarray:
         """Pairs of speakers that are likelier as one, of those that two vectors hover between."""
-        sizes = np.bincount(labels)
+        sizes = np.bincount(labels, minlength=len(sums))
         count = len(sizes)
         codes = np.minimum(labels, other) * np.int64(count) + np.maximum(labels, other)
         codes, votes = np.unique(codes[(labels != other) & (other < count)], return_counts=True)
