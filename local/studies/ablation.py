@@ -24,9 +24,10 @@ from splda.settings import as_text
 PARTS: dict[str, dict[str, Any]] = {
     "VB: retrain on the first clusters instead": {"method": "ahc"},
     "VB's updates of q(θ)": {"iterations": 0},
-    "leaving one out": {"leave_one_out": False},
+    "the learnt law of sizes, with its moves": {"prior": "dirichlet"},
+    "finding copies": {"find_copies": False},
     "minimum divergence": {"minimum_divergence": False},
-    "merging and pruning": {"merge": "none", "prune": False},
+    "merging": {"merge": "none"},
     "rounds": {"rounds": 1},
     "cosines and their cut": {"start": "plda"},
     "the check on merges": {"check_merges": False},
@@ -34,8 +35,7 @@ PARTS: dict[str, dict[str, Any]] = {
     "choosing the shrinkage": {"shrinkage": 0.15},
     "the excess variance in the start": {"excess_share": 0},
     "the floor on psi": {"least_psi": 0},
-    "choosing η": {"eta": 1},
-    "all pairs, as for large data": {"exact_limit": 0},
+    "the source's small weight": {"eta": 1},
 }
 
 

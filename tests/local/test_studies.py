@@ -59,7 +59,7 @@ def test_the_ablation_measures_from_the_default(demo):
     _, table = tables("ablation.py", *options, demo)
     assert numbers(" ".join(table["choosing the shrinkage"][1:3])) == [0, 0, 0, 0]
     assert numbers(table["shrinkage"][2])[0] != 0
-    assert "choosing η" not in table
+    assert "rounds" not in table
 
 
 def test_the_table_of_shapes_agrees_with_the_recipe(small_task, small_run):
