@@ -45,6 +45,18 @@ class Statistics:
         return cls.of_speakers(np.bincount(labels), sum_by_label(vectors, labels), scatter(vectors))
 
     @classmethod
+    def of_lone(cls, vectors: np.ndarray, chosen: np.ndarray) -> "Statistics":
+        """The vectors of a mask, each its own speaker, in d + 1 rows."""
+        count, dim = int(chosen.sum()), vectors.shape[1]
+        total, squares = np.zeros(dim), np.zeros((dim, dim))
+        for rows in blocks(*vectors.shape):
+            block = vectors[rows][chosen[rows]].astype(np.float64)
+            total, squares = total + block.sum(axis=0), squares + block.T @ block
+        mean = total / max(count, 1)
+        sums, scales = _group_rows(count, mean, squares - np.outer(total, mean))
+        return cls(np.ones(len(sums)), sums, scales, squares)
+
+    @classmethod
     def expected(cls, model: Plda, speakers: int, count: int) -> "Statistics":
         """What `speakers` speakers of `count` vectors each give, on average, under `model`."""
         spread = speakers * count**2 * (model.between + model.within / count)
@@ -144,33 +156,22 @@ def mean_and_covariance(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean, scatter(vectors, mean) / len(vectors)
 
 
-def sum_by_label(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The sum of each label's vectors, in float64, (M, d)."""
-    sums = np.zeros((int(labels.max()) + 1, vectors.shape[1]))
+def sum_by_label(
+    vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray | None = None, dtype: type = float
+) -> np.ndarray:
+    """The sum of each label's vectors, (M, d). With `rows`, the labels are of those vectors."""
+    sums: np.ndarray = np.zeros((int(labels.max(initial=-1)) + 1, vectors.shape[1]), dtype)
     order = np.argsort(labels, kind="stable")
     present, position = np.unique(labels[order], return_inverse=True)
+    order = order if rows is None else rows[order]
     # The product below grows with the labels in a block, so many labels get small blocks.
-    size = int(np.clip(24 * len(labels) // len(present), 48, 256))
-    for rows in blocks(len(vectors), 1, size):
-        first, end = position[rows.start], position[rows.stop - 1] + 1
+    size = int(np.clip(24 * len(labels) // max(len(present), 1), 48, 256))
+    for block in blocks(len(order), 1, size):
+        first, end = position[block.start], position[block.stop - 1] + 1
         # A small product with a matrix of ones and zeros is far quicker than `np.add.reduceat`.
-        membership = (position[rows] == np.arange(first, end)[:, None]).astype(np.float64)
-        sums[present[first:end]] += membership @ vectors[order[rows]].astype(np.float64)
+        membership = (position[block] == np.arange(first, end)[:, None]).astype(np.float64)
+        sums[present[first:end]] += membership @ vectors[order[block]].astype(np.float64)
     return sums
-
-
-def mean_by_label(vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The mean of each label's vectors among `rows`, in the vectors' own precision."""
-    rows = rows[np.argsort(labels[rows], kind="stable")]
-    sizes = np.bincount(labels[rows])
-    means, starts = (
-        np.empty((len(sizes), vectors.shape[1]), vectors.dtype),
-        np.append(0, sizes.cumsum()),
-    )
-    for block in blocks(len(sizes), vectors.shape[1] * (len(rows) // len(sizes))):
-        part = rows[starts[block.start] : starts[block.stop]]
-        means[block] = sum_by_label(vectors[part], labels[part] - block.start) / sizes[block, None]
-    return means
 
 
 def renumber(labels: np.ndarray) -> np.ndarray:

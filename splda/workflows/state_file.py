@@ -35,13 +35,11 @@ _STATE_LAYOUT = {
     "responsibility_speakers": "entries",
     "responsibility_starts": "N+1",
     "tau": "M",
-    "y_means": "M n_y",
-    "y_variances": "M n_y",
-    "y_rotation": "n_y n_y",
     "loadings": "d n_y+1",
     "within": "d d",
     "history": "iterations columns",
 }
+_SPEAKERS_LAYOUT = {"y_rotation": "n_y n_y", "y_means": "M n_y", "y_variances": "M n_y"}
 _ROUNDS_LAYOUT = {"round_means": "R d", "round_transforms": "R d d", "round_psis": "R d"}
 _COSINE_LAYOUT = {"cosine_mean": "d", "cosine_transform": "d d", "cosine_psi": "d"}
 _BAYES_LAYOUT = {
@@ -87,10 +85,6 @@ def write_state(path: Path, saved: SavedState) -> None:
         "responsibility_starts": state.responsibilities.indptr,
         "tau": state.weights.concentrations,
         "tau0": state.weights.prior,
-        # As large as the data when speakers are small, and never needed exactly.
-        "y_means": state.speakers.means.astype(np.float32),
-        "y_variances": state.speakers.variances.astype(np.float32),
-        "y_rotation": state.speakers.rotation,
         "shrinkage": state.tuning.shrinkage,
         "source_vectors": state.tuning.source_vectors,
         "fallback": state.tuning.fallback,
@@ -105,6 +99,10 @@ def write_state(path: Path, saved: SavedState) -> None:
         "round_transforms": [model.transform for model in earlier],
         "round_psis": [model.psi for model in earlier],
     }
+    if speakers := state.speakers:  # Large, and never needed exactly.
+        arrays["y_means"] = speakers.means.astype(np.float32, copy=False)
+        arrays["y_variances"] = speakers.variances.astype(np.float32, copy=False)
+        arrays["y_rotation"] = speakers.rotation
     if state.yardstick:
         model, chance = state.yardstick.model, state.yardstick.chance
         arrays |= dict(zip(_COSINE_LAYOUT, (model.mean, model.transform, model.psi), strict=True))
@@ -133,7 +131,7 @@ def read_state(path: Path) -> SavedState:
         _parameters(saved),
         Responsibilities(tuple(entries), shape=(len(saved["labels"]), len(saved["tau"]))),
         Weights(saved["tau"], float(saved["tau0"])),
-        SpeakerPosterior(saved["y_rotation"], saved["y_means"], saved["y_variances"]),
+        SpeakerPosterior(*map(saved.__getitem__, _SPEAKERS_LAYOUT)) if "y_means" in saved else None,
         tuple(
             Iteration(int(iteration), int(round_), kappa, bound, int(speakers), tau0)
             for iteration, round_, kappa, bound, speakers, tau0 in saved["history"].tolist()
@@ -162,7 +160,8 @@ def _check_state(saved: Archive) -> None:
     saved.check(_STATE_LAYOUT | (_BAYES_LAYOUT if is_bayes else {}), sizes)
     has_rounds = any(saved[name].size for name in _ROUNDS_LAYOUT)
     saved.check(_ROUNDS_LAYOUT if has_rounds else dict.fromkeys(_ROUNDS_LAYOUT, "R"), sizes)
-    saved.require(sizes["n_y+1"] == sizes["n_y"] + 1, "loadings")
+    saved.check(_SPEAKERS_LAYOUT if saved.keys() & _SPEAKERS_LAYOUT.keys() else {}, sizes)
+    saved.require(sizes.get("n_y", sizes["n_y+1"] - 1) + 1 == sizes["n_y+1"], "loadings")
     saved.require(sizes["iterations"] > 0, "history")
     saved.require(sizes["d"] > 0 and np.linalg.eigvalsh(saved["within"])[0] > 0, "within")
     for name in _POSITIVE + _POSITIVE_IN_BAYES * is_bayes:

@@ -17,7 +17,7 @@ from splda.maths.clustering.similarity import Similarity
 from splda.maths.clustering.tree import MergeTree
 from splda.maths.linalg import distinct_rows, project, row_dots
 from splda.maths.model import Plda
-from splda.maths.statistics import mean_by_label, renumber
+from splda.maths.statistics import renumber, sum_by_label
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +57,9 @@ def recording_means(vectors: np.ndarray, recordings: np.ndarray) -> np.ndarray:
     if recordings.max() + 1 == len(vectors):
         return vectors
     rows = np.unique(distinct_rows(vectors) * len(vectors) + recordings, return_index=True)[1]
-    return mean_by_label(vectors, recordings, rows)
+    means = sum_by_label(vectors, recordings[rows], rows, vectors.dtype.type)
+    means /= np.bincount(recordings[rows])[:, None]
+    return means
 
 
 def mean_without_copies(vectors: np.ndarray) -> np.ndarray:

@@ -74,11 +74,11 @@ def run(problem: Problem, labels: np.ndarray) -> Iterator[State]:
 
 def resume(problem: Problem, state: State) -> Iterator[State]:
     """Go on from a state as far as the settings now allow. The first one yielded is that state."""
-    yield state
-    if uses_vb(problem, state.tuning):
-        vb, kappa = set_up(problem, state.tuning), state.history[-1].kappa
-        q = vb.begin(state.parameters, state.responsibilities, state.weights.prior, kappa)
-        yield from _continue(problem, vb, replace(q, weights=state.weights), state)
+    if not uses_vb(problem, state.tuning):
+        return iter([state])
+    vb, kappa = set_up(problem, state.tuning), state.history[-1].kappa
+    q = vb.begin(state.parameters, state.responsibilities, state.weights.prior, kappa)
+    return _continue(problem, vb, replace(q, weights=state.weights), state)
 
 
 def finish(states: Iterator[State]) -> State:
@@ -98,13 +98,13 @@ def _run(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Iterator[State
     if not uses_vb(problem, tuning):
         labels = np.arange(len(labels)) if tuning.fallback else impose_known(labels, problem.fixed)
         parameters = PointEstimate.from_plda(model_without_vb(problem, tuning, labels))
-        yield _record(vb, vb.begin(parameters, assignments.from_labels(labels), tau0), tuning)
+        q = vb.begin(parameters, assignments.from_labels(labels), tau0)
+        yield replace(_record(vb, q, tuning), speakers=vb.speaker_posterior(q))
         return
     q = _begin_round(
         problem, _for_round(problem, vb, 1), first_parameters(problem, tuning), labels, tau0
     )
     state = replace(_record(vb, q, tuning), yardstick=_first_yardstick(problem))
-    yield state
     yield from _continue(problem, vb, q, state)
 
 
@@ -118,6 +118,7 @@ def _continue(
         kappa = schedule.next_kappa(history, len(problem.vectors))
         if kappa is None and number >= schedule.last_round:
             break
+        yield state
         if isinstance(vb, CollapsedBayes):
             # One search serves all rounds: after the first update, neighbours hardly move.
             if neighbours is None:
@@ -137,16 +138,14 @@ def _continue(
             )
         state = _record(vb, q, state.tuning, kappa or 1.0, history, number)
         state = replace(state, neighbours=neighbours, yardstick=yardstick)
-        yield state
 
     if refusal := why_refuse(problem, state.labels):
         logger.warning("keeping the source model, because %s", refusal)
         tuning = replace(state.tuning, refusal=refusal, flattening=0.0)
         parameters = PointEstimate.from_plda(model_without_vb(problem, tuning, state.labels))
-        speakers = vb.speaker_posterior(vb.update_speakers(replace(q, parameters=parameters)))
-        yield replace(
-            state, tuning=tuning, parameters=parameters, speakers=speakers, earlier_models=()
-        )
+        q = vb.update_speakers(replace(q, parameters=parameters))
+        state = replace(state, tuning=tuning, parameters=parameters, earlier_models=())
+    yield replace(state, speakers=vb.speaker_posterior(q))
 
 
 def _undoes_progress(
@@ -191,5 +190,5 @@ def _record(
     row = Iteration(len(history), number, kappa, vb.bound(q), speakers, q.weights.prior)
     logger.info("iteration %d, round %d: kappa %.2f, bound %.1f, %d speakers", *row[:5])
     sure = assignments.confidence(q.responsibilities) if q.confidence is None else q.confidence
-    posteriors = q.parameters, q.responsibilities, q.weights, vb.speaker_posterior(q)
+    posteriors = q.parameters, q.responsibilities, q.weights, None
     return State(tuning, *posteriors, (*history, row), sure)

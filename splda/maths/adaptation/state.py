@@ -49,6 +49,7 @@ class State:
     """The posteriors after the last iteration of `history`.
 
     Attributes:
+        speakers: q(Y), only at the end of a run. It can be larger than the data.
         confidence: the probability that each vector's likeliest speaker is right, (N,).
         recordings: each vector's recording, or None where each is its own, (N,).
         neighbours: the recordings whose speakers each recording may join, if they were looked for.
@@ -60,7 +61,7 @@ class State:
     parameters: Parameters
     responsibilities: Responsibilities
     weights: Weights
-    speakers: SpeakerPosterior
+    speakers: SpeakerPosterior | None
     history: tuple[Iteration, ...]
     confidence: np.ndarray
     recordings: np.ndarray | None = None

@@ -11,7 +11,7 @@ from splda.maths.clustering.chance import Yardstick
 from splda.maths.clustering.neighbours import mutual_nearest
 from splda.maths.linalg import blocks
 from splda.maths.model import Plda, flatten
-from splda.maths.statistics import Statistics, scatter, sum_by_label
+from splda.maths.statistics import Statistics, sum_by_label
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.loop import Posterior, VariationalBayes
@@ -51,76 +51,32 @@ class CollapsedBayes(VariationalBayes):
         kappa: float = 1.0,
     ) -> Posterior:
         labels = assignments.likeliest(responsibilities)
-        return self._given(parameters, labels, sum_by_label(self.vectors, labels), tau0)
-
-    def _given(
-        self, parameters: Parameters, labels: np.ndarray, sums: np.ndarray, tau0: float
-    ) -> Posterior:
-        used, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        sums = sums if len(used) == len(sums) else sums[used]
+        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         # A lone vector cannot tell speaker from channel, yet would push the excess into both.
-        several = sizes > 1
-        total = self.scatter - scatter(sums[~several])
-        statistics = Statistics.of_speakers(sizes[several], sums[several], total)
+        several, lone = sizes > 1, Statistics.of_lone(self.vectors, sizes[labels] == 1)
+        rows = np.flatnonzero(several[labels])
+        sums = sum_by_label(self.vectors, np.cumsum(several)[labels[rows]] - 1, rows)
+        statistics = Statistics.of_speakers(sizes[several], sums, self.scatter - lone.scatter)
         statistics = statistics.grouped() if several.any() else statistics
         weights, hard = Weights.infer(sizes, tau0), assignments.from_labels(labels)
         speakers = self._infer_speakers(parameters, statistics, 1)
-        return Posterior(parameters, hard, statistics, weights, *speakers, sums=sums)
+        return Posterior(parameters, hard, statistics, weights, *speakers, lone=lone)
 
     def iterate(self, q: Posterior, kappa: float, rng: np.random.Generator) -> Posterior:
-        assert self.neighbours is not None and q.sums is not None
         labels, model = q.responsibilities.indices, flatten(q.parameters.to_plda(), FLATTENING)
-        sizes = np.bincount(labels)
-        sums = _on_axes(model, sizes, q.sums)
-        log_odds = SizeLaw.of(sizes).joining(np.arange(sizes.max() + 1))
-        candidates = np.column_stack([labels, labels[self.neighbours]]).astype(np.int32)
-        choices = self.run_pass(
-            Reassignment(model, sizes, sums, log_odds, self.loyalty, candidates, self.yardstick)
-        )
-        del sums, candidates
-
-        fixed = self.known >= 0
-        moved = np.where(fixed, self.known, _moved(labels, sizes, choices))
-        sums = sum_by_label(self.vectors, moved)
-        other = choices.other
-        # A speaker joins one other at a time, so many fragments take several sweeps.
-        while (
-            self.settings.merge != "none"
-            and (pairs := self._merges(model, moved, sums, other)).size
-        ):
-            kept, absorbed = pairs
-            sums[kept] += sums[absorbed]
-            successors = np.arange(max(len(sums), len(sizes)))
-            successors[absorbed] = kept
-            moved, other = successors[moved], successors[other]
-        q = self._given(q.parameters, moved, sums, q.weights.prior)
+        choices, fixed = self._choose(model, labels), self.known >= 0
+        moved = np.where(fixed, self.known, _moved(labels, np.bincount(labels), choices))
+        if self.settings.merge != "none":
+            moved = self._merged(model, moved, choices.other)
+        q = self.begin(q.parameters, assignments.from_labels(moved), q.weights.prior)
         q = replace(q, confidence=_discounted(choices.confidence, fixed))
         return self.maximise(q, kappa, rng)
 
-    def _merges(
-        self, model: Plda, labels: np.ndarray, sums: np.ndarray, other: np.ndarray
-    ) -> np.ndarray:
-        """Pairs of speakers that are likelier as one, of those that two vectors hover between."""
-        sizes = np.bincount(labels, minlength=len(sums))
-        count = len(sizes)
-        codes = np.minimum(labels, other) * np.int64(count) + np.maximum(labels, other)
-        codes, votes = np.unique(codes[(labels != other) & (other < count)], return_counts=True)
-        pairs = np.array(np.divmod(codes[votes > 1], count))
-        # No two speakers that the user has named are joined.
-        pairs = pairs[:, (sizes[pairs].min(axis=0) > 1) & (pairs[1] > self.known.max())]
-        gains = SizeLaw.of(sizes[sizes > 0]).joining(*sizes[pairs])
-        evidence = _on_axes(model, sizes, sums)
-        psi, counts = model.psi.astype(np.float32), sizes.astype(np.float32)
-        for block in blocks(len(gains), model.dim, elements=1 << 15):
-            both = pairs[:, block]
-            gains[block] += merge_gain(psi, counts[both], evidence[both] * np.sqrt(psi))
-        return pairs[:, mutual_nearest(pairs[0], pairs[1], gains, np.zeros(count))]
-
     def speaker_posterior(self, q: Posterior) -> SpeakerPosterior:
         labels, frame = q.responsibilities.indices, q.parameters.expectations.frame
-        sizes, sums = np.bincount(labels), q.sums
-        assert sums is not None
-        means, variances = np.empty((2, len(sizes), len(frame.gains)), np.float32)
+        sizes, sums = np.bincount(labels), sum_by_label(self.vectors, labels, dtype=np.float32)
+        means = sums[:, : len(frame.gains)]  # Each block takes the place of its sums.
+        variances = np.empty(means.shape, np.float32)
         for rows in blocks(*sums.shape):
             part = Statistics.of_speakers(sizes[rows], sums[rows], self.scatter)
             speakers = SpeakerPosterior.infer(q.parameters.expectations, part)
@@ -128,23 +84,51 @@ class CollapsedBayes(VariationalBayes):
         return SpeakerPosterior(frame.rotation, means, variances)
 
     def _bound_given_parameters(self, q: Posterior, totals: Accumulators) -> float:
-        labels, expectations = q.responsibilities.indices, q.parameters.expectations
-        sizes = np.bincount(labels)
-        assert q.sums is not None
-        if len(alone := q.sums[sizes == 1]):
-            lone = Statistics.of_speakers(
-                np.ones(len(alone)), alone, self.scatter - q.statistics.scatter
-            ).grouped()
-            totals = totals + Accumulators.of(lone, SpeakerPosterior.infer(expectations, lone))
+        assert q.lone is not None
+        sizes, expectations = np.bincount(q.responsibilities.indices), q.parameters.expectations
+        totals = totals + Accumulators.of(q.lone, SpeakerPosterior.infer(expectations, q.lone))
         return totals.bound(expectations) + SizeLaw.of(sizes).log_probability(sizes)
 
+    def _choose(self, model: Plda, labels: np.ndarray) -> Choices:
+        assert self.neighbours is not None
+        sizes, sums = np.bincount(labels), self._sums_on_axes(model, labels)
+        log_odds = SizeLaw.of(sizes).joining(np.arange(sizes.max() + 1))
+        labels = labels.astype(np.int32)
+        candidates = np.column_stack([labels, labels[self.neighbours]])
+        return self.run_pass(
+            Reassignment(model, sizes, sums, log_odds, self.loyalty, candidates, self.yardstick)
+        )
 
-def _on_axes(model: Plda, sizes: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """Each speaker's sum about the model's mean, on the model's axes."""
-    result = np.empty(sums.shape, np.float32)
-    for rows in blocks(*sums.shape):
-        result[rows] = (sums[rows] - np.outer(sizes[rows], model.mean)) @ model.transform.T
-    return result
+    def _merged(self, model: Plda, labels: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Join the speakers that are likelier as one, of those that two vectors hover between."""
+        sums, psi = self._sums_on_axes(model, labels), model.psi.astype(np.float32)
+        count, other = len(sums), np.where(other < len(sums), other, labels)
+        # A speaker joins one other at a time, so many fragments take several sweeps.
+        while True:
+            sizes = np.bincount(labels, minlength=count)
+            codes = np.minimum(labels, other) * np.int64(count) + np.maximum(labels, other)
+            apart = (labels != other) & (np.minimum(sizes[labels], sizes[other]) > 1)
+            codes, votes = np.unique(codes[apart], return_counts=True)
+            pairs = np.array(np.divmod(codes[votes > 1], count))
+            pairs = pairs[:, pairs[1] > self.known.max()]  # Two named speakers stay two.
+            gains = SizeLaw.of(sizes[sizes > 0]).joining(*sizes[pairs])
+            for block in blocks(len(gains), model.dim, elements=1 << 15):
+                both = pairs[:, block]
+                gains[block] += merge_gain(psi, sizes[both].astype("f"), sums[both] * np.sqrt(psi))
+            kept, absorbed = pairs[:, mutual_nearest(pairs[0], pairs[1], gains, np.zeros(count))]
+            if not len(kept):
+                return labels
+            sums[kept] += sums[absorbed]
+            successors = np.arange(count)
+            successors[absorbed] = kept
+            labels, other = successors[labels], successors[other]
+
+    def _sums_on_axes(self, model: Plda, labels: np.ndarray) -> np.ndarray:
+        """Each speaker's sum about the model's mean, on the model's axes."""
+        sizes, sums = np.bincount(labels), sum_by_label(self.vectors, labels, dtype=np.float32)
+        for rows in blocks(*sums.shape):
+            sums[rows] = (sums[rows] - np.outer(sizes[rows], model.mean)) @ model.transform.T
+        return sums
 
 
 def _moved(labels: np.ndarray, sizes: np.ndarray, choices: Choices) -> np.ndarray:

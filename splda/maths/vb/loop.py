@@ -43,7 +43,8 @@ class VbSettings:
 class Posterior:
     """Every factor of q, and the statistics of the new data under q(θ).
 
-    Where q(θ) is one partition, `confidence` is each vector's, (N,), and `sums` is F_i, (M, d).
+    Where q(θ) is one partition, `confidence` is each vector's, (N,), and the speakers with one
+    vector are `lone`, and not among the `statistics`.
     """
 
     parameters: Parameters
@@ -53,7 +54,7 @@ class Posterior:
     speakers: SpeakerPosterior
     source_speakers: SpeakerPosterior
     confidence: np.ndarray | None = None
-    sums: np.ndarray | None = None
+    lone: Statistics | None = None
 
 
 @dataclass(frozen=True, eq=False)

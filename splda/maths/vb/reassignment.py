@@ -66,8 +66,11 @@ class Reassignment:
         pulls = (psi / (1 + counts[:, None] * psi)).astype(np.float32)
         precisions = 1 / (1 + pulls)
         log_dets = np.log(precisions).sum(axis=1)
-        slopes = self.sums * (pulls * precisions)[group]
-        energies = np.einsum("ij,ij,ij->i", slopes, self.sums, pulls[group])
+        slopes, energies = np.empty_like(self.sums), np.empty(len(self.sums), np.float32)
+        for rows in blocks(*slopes.shape):
+            means = self.sums[rows] * pulls[group[rows]]
+            slopes[rows] = means * precisions[group[rows]]
+            energies[rows] = row_dots(slopes[rows], means)
         from_axes = np.linalg.inv(self.model.transform).T
 
         def choose(rows: slice) -> Choices:
