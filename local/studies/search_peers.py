@@ -22,7 +22,6 @@ from tasks import read_tasks
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import positive_int, step_parser
-from splda.maths.adaptation.start import starting_model
 from splda.maths.clustering.neighbours import CELL_SIZE, PROBES, find_neighbours
 from splda.maths.clustering.similarity import Similarity, speaker_cosines
 
@@ -35,7 +34,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--only", default="", help="only the searches with this in their name")
     args = parser.parse_args(argv)
     task = large(read_tasks([])[0], np.random.default_rng(0), args.size)
-    points = speaker_cosines(starting_model(task.problem()), task.prepared).points
+    points = speaker_cosines(task.problem().starting_model, task.prepared).points
     truth = [np.argpartition(-(points @ x), _K)[: _K + 1] for x in points[:_SAMPLE]]
 
     print_header("search", "time", "recall")

@@ -1,13 +1,17 @@
-"""What adaptation is given."""
+"""What adaptation is given, and what follows from that alone."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from splda.base.errors import SpldaError
 from splda.maths.adaptation.provenance import Provenance
 from splda.maths.adaptation.recordings import find_recordings, recording_means
-from splda.maths.model import Plda, total_covariance
+from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, with_shrinkage
+from splda.maths.clustering.chance import Chance
+from splda.maths.clustering.similarity import speaker_cosines
+from splda.maths.model import Plda, limit_rank, total_covariance
 from splda.maths.statistics import Statistics, mean_and_covariance, renumber
 from splda.maths.work import Runner, in_process
 from splda.settings import Settings
@@ -15,6 +19,7 @@ from splda.settings import Settings
 # A shift of the mean below this share of the variance is left to VB. Vectors that were centred
 # before length normalisation show one, and it says more of who spoke most than of the domain.
 _SMALL_SHIFT = 0.05
+_SAMPLE = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +90,37 @@ class Problem:
             total_covariance(model)
         )
         return replace(model, mean=mean) if self.settings.recenter and shifted else model
+
+    @property
+    def given_shrinkage(self) -> float | None:
+        """The shrinkage, unless it has to wait for speakers to be found."""
+        if not isinstance(self.settings.shrinkage, str):
+            return self.settings.shrinkage
+        return self.source.shrinkage if self.source else None
+
+    def shrunk_model(self, shrinkage: float) -> Plda:
+        """The source model, moved and shrunk."""
+        settings, model = self.settings, self.model
+        if settings.rank is not None and settings.rank > model.dim:
+            raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
+        # EM scales each psi, so it could never raise one that the source data left at zero.
+        floored = replace(self.recentred_model, psi=np.maximum(model.psi, settings.least_psi))
+        return limit_rank(with_shrinkage(floored, shrinkage), settings.rank)
+
+    @cached_property
+    def starting_model(self) -> Plda:
+        given = self.given_shrinkage
+        return self.shrunk_model(CAUTIOUS_SHRINKAGE if given is None else given)
+
+    @cached_property
+    def sure_covariance(self) -> np.ndarray:
+        """The vectors' covariance, less the most that sampling adds (Marchenko and Pastur)."""
+        count, dim = self.vectors.shape
+        sample = speaker_cosines(self.starting_model, self.vectors[:: count // _SAMPLE + 1])
+        alike = Chance.of(sample, self.rng(2)).share
+        # The independent draws number between the vectors and the speakers, 1 / alike.
+        draws = np.sqrt(count / max(alike, 1 / count))
+        return self.moments[1] / (1 + np.sqrt(dim / draws)) ** 2
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream of its own for each use, so that a run that is resumed draws the same."""

@@ -16,7 +16,6 @@ from splda.maths.adaptation.start import (
     impose_known,
     nearest_vectors,
     partitions,
-    starting_model,
     yardstick_of,
 )
 from splda.maths.adaptation.state import Iteration, State, Tuning
@@ -90,7 +89,7 @@ def uses_vb(problem: Problem, tuning: Tuning) -> bool:
 
 
 def _first_yardstick(problem: Problem) -> Yardstick:
-    return yardstick_of(problem, starting_model(problem))
+    return yardstick_of(problem, problem.starting_model)
 
 
 def _run(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Iterator[State]:

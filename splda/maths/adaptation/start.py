@@ -1,12 +1,9 @@
-"""Where VB starts: a model, and a first partition of the vectors (paper, section 3.6)."""
-
-from dataclasses import replace
+"""Where a round starts: a partition of the vectors (paper, section 3.6)."""
 
 import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.maths.adaptation.problem import Problem
-from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.maths.adaptation.state import State
 from splda.maths.clustering.chance import Chance, Yardstick
 from splda.maths.clustering.linkage import average_linkage
@@ -14,32 +11,12 @@ from splda.maths.clustering.neighbours import PROBES, find_neighbours
 from splda.maths.clustering.regions import LocalMerging, regions_of
 from splda.maths.clustering.similarity import plda_scores, speaker_cosines
 from splda.maths.linalg import blocks, excess
-from splda.maths.model import Plda, limit_rank, total_covariance
+from splda.maths.model import Plda, total_covariance
 from splda.maths.scoring import Scorer
 from splda.maths.statistics import renumber
 
-# Vectors that show how alike most pairs are, and how alike the nearest are.
-_SAMPLE, _LARGE_SAMPLE = 5000, 100_000
-
-
-def given_shrinkage(problem: Problem) -> float | None:
-    """The shrinkage, unless it has to wait for speakers to be found."""
-    if not isinstance(problem.settings.shrinkage, str):
-        return problem.settings.shrinkage
-    return problem.source.shrinkage if problem.source else None
-
-
-def starting_model(problem: Problem, shrinkage: float | None = None) -> Plda:
-    """The source model, moved and shrunk."""
-    settings, model = problem.settings, problem.model
-    if settings.rank is not None and settings.rank > model.dim:
-        raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
-    if shrinkage is None:
-        shrinkage = given_shrinkage(problem)
-    # EM scales each psi, so it could never raise one that the source data left at zero.
-    floored = replace(problem.recentred_model, psi=np.maximum(model.psi, settings.least_psi))
-    shrunk = with_shrinkage(floored, CAUTIOUS_SHRINKAGE if shrinkage is None else shrinkage)
-    return limit_rank(shrunk, settings.rank)
+# Vectors that show how alike the nearest pairs are.
+_LARGE_SAMPLE = 100_000
 
 
 def widened(problem: Problem, model: Plda) -> Plda:
@@ -47,14 +24,7 @@ def widened(problem: Problem, model: Plda) -> Plda:
 
     Those directions would otherwise swamp the rest, and AHC would find a few large groups.
     """
-    count, dim = problem.vectors.shape
-    sample = problem.vectors[:: count // _SAMPLE + 1]
-    alike = Chance.of(speaker_cosines(starting_model(problem), sample), problem.rng(2)).share
-    # Sampling alone widens some directions (Marchenko and Pastur), and most of all where a few
-    # speakers make up the data. The draws number between the vectors and the speakers, 1 / alike.
-    draws = np.sqrt(count / max(alike, 1 / count))
-    covariance = problem.moments[1] / (1 + np.sqrt(dim / draws)) ** 2
-    extra = problem.settings.excess_share * excess(covariance, total_covariance(model))
+    extra = problem.settings.excess_share * excess(problem.sure_covariance, total_covariance(model))
     return Plda.from_covariances(model.mean, model.between, model.within + extra)
 
 

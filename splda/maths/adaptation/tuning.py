@@ -4,12 +4,11 @@ import numpy as np
 
 from splda.maths.adaptation.problem import Problem
 from splda.maths.adaptation.recordings import channel_distances, copy_distance
-from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, choose_shrinkage
-from splda.maths.adaptation.start import given_shrinkage, starting_model
+from splda.maths.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, choose_shrinkage, sample_by_speaker
 from splda.maths.adaptation.state import Tuning
 from splda.maths.linalg import VARIANCE_FLOOR, mean_variance
 from splda.maths.model import total_covariance
-from splda.maths.statistics import Statistics, renumber, scatter
+from splda.maths.statistics import Statistics, scatter
 from splda.maths.vb.bayes import BayesianEstimate, PriorSettings
 from splda.maths.vb.collapsed import FLATTENING, CollapsedBayes
 from splda.maths.vb.loop import VariationalBayes, VbSettings
@@ -23,12 +22,14 @@ _NOMINAL_SOURCE_VECTORS = 4000
 # Under `eta: auto`. However far off the source is, it is the only check on the labels that we find.
 _SOURCE_VECTORS = 800.0
 _LEAST_VECTORS = 20
+# The check on the speakers found needs no more vectors than this.
+_CHECKED = 100_000
 
 
 def tune(problem: Problem, labels: np.ndarray) -> Tuning:
     """`labels` is the first partition."""
     fallback, eta = _why_not_cluster(problem, labels), problem.settings.eta
-    shrinkage = given_shrinkage(problem)
+    shrinkage = problem.given_shrinkage
     if shrinkage is None and fallback:
         shrinkage = CAUTIOUS_SHRINKAGE
     elif shrinkage is None:
@@ -62,12 +63,14 @@ def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
 
 def why_refuse(problem: Problem, labels: np.ndarray) -> str:
     """A check with no labels on the speakers found: are they as varied as speakers are?"""
-    sizes = np.bincount(labels)
-    if not is_guarded(problem) or sizes.max() == 1:
+    if not is_guarded(problem):
         return ""
-    points = channel_distances(problem.model, problem.vectors).points
-    within = np.trace(Statistics.of_labels(points, renumber(labels)).within_scatter)
-    if (spread := within / np.sum(sizes[sizes > 0] - 1)) > copy_distance(problem.model):
+    rows, labels = sample_by_speaker(labels, _CHECKED, _CHECKED, problem.rng(9))
+    if (degrees := len(rows) - labels.max() - 1) == 0:
+        return ""
+    points = channel_distances(problem.model, problem.vectors[rows]).points
+    spread = np.trace(Statistics.of_labels(points, labels).within_scatter) / degrees
+    if spread > copy_distance(problem.model):
         return ""
     return (
         f"the speakers found vary only {spread:.0%} as much as speakers do, so they are probably "
@@ -88,7 +91,7 @@ def set_up(problem: Problem, tuning: Tuning) -> VariationalBayes:
 
 
 def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
-    model, settings = starting_model(problem, tuning.shrinkage), problem.settings
+    model, settings = problem.shrunk_model(tuning.shrinkage), problem.settings
     if settings.model == "point":
         return PointEstimate.from_plda(model)
     priors = settings.part(PriorSettings).priors(model.mean, _unit_variance(problem))

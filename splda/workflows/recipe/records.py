@@ -120,7 +120,12 @@ def of_table(table: VectorTable) -> str:
 
 def of_files(paths: Iterable[Path]) -> str:
     """One digest of those that exist."""
-    return digest(*(path.read_bytes() for path in paths if path.is_file()))
+    hashed = hashlib.sha256()
+    for path in filter(Path.is_file, paths):
+        with path.open("rb") as file:
+            while block := file.read(1 << 22):
+                hashed.update(block)
+    return hashed.hexdigest()[:32]
 
 
 def of_labels(pairs: Iterable[tuple[str, str]]) -> str:

@@ -9,20 +9,20 @@ from scipy.stats import multivariate_normal
 
 from splda.base.errors import SpldaError
 from splda.maths.adaptation import rounds
-from splda.maths.adaptation.start import impose_known, random_speakers, starting_model, widened
+from splda.maths.adaptation.start import impose_known, random_speakers, widened
 from tests.maths.planted import adapt, rand_index, task
 
 
 def test_the_printed_start_is_the_supervised_model():
     case = task()
-    start = starting_model(case.problem("printed"))
+    start = case.problem("printed").starting_model
     for name in ("mean", "between", "within"):
         assert_allclose(getattr(start, name), getattr(case.model, name), atol=1e-9)
 
 
 def test_the_default_start_moves_to_the_new_mean_and_revives_dead_directions():
     case = task(rank=5, shift=2.0)
-    start = starting_model(case.problem(excess_share=0))
+    start = case.problem(excess_share=0).starting_model
     assert_allclose(start.mean, case.vectors.mean(axis=0))
     assert case.model.psi.min() < 0.005 < 0.015 < start.psi.min()
 
