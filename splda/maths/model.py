@@ -88,6 +88,13 @@ def flatten(model: Plda, share: float) -> Plda:
     return Plda(model.mean, model.transform, np.where(model.psi > 0, psi, 0))
 
 
+def discount(model: Plda, share: float) -> Plda:
+    """Keep a share of psi, and scale both covariances to fit the data that the model fitted."""
+    psi = share * model.psi
+    scale = np.mean((1 + model.psi) / (1 + psi))
+    return Plda(model.mean, model.transform / np.sqrt(scale), psi)
+
+
 def limit_rank(model: Plda, rank: int | None) -> Plda:
     """Keep the `rank` strongest directions of the speaker space."""
     if rank is None:

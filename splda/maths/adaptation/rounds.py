@@ -121,14 +121,14 @@ def _continue(
         if isinstance(vb, CollapsedBayes):
             # One search serves all rounds: after the first update, neighbours hardly move.
             if neighbours is None:
-                neighbours = nearest_vectors(problem, state.model())
+                neighbours = nearest_vectors(problem, state.fitted_model())
             vb = replace(vb, neighbours=neighbours, yardstick=yardstick)
         if kappa is not None:
             q = _for_round(problem, vb, number).iterate(q, kappa, problem.rng(3, len(history)))
         else:
             last = replace(state, neighbours=neighbours)
             count = None if settings.num_speakers == "auto" else history[0].speakers
-            yardstick = yardstick_of(problem, state.model(), state.labels)
+            yardstick = yardstick_of(problem, state.fitted_model(), state.labels)
             labels, number = partitions(problem, yardstick, [count], last)[0], number + 1
             if isinstance(vb, CollapsedBayes) and _undoes_progress(problem, vb, q, labels, state):
                 labels = state.labels

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splda.maths.clustering.chance import Yardstick
-from splda.maths.model import Plda, average, flatten, limit_rank
+from splda.maths.model import Plda, average, discount, flatten, limit_rank
 from splda.maths.vb import assignments
 from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.parameters import Parameters
@@ -100,7 +100,17 @@ class State:
         return "point" if isinstance(self.parameters, PointEstimate) else "bayes"
 
     def model(self) -> Plda:
-        """The adapted model."""
+        """The adapted model.
+
+        One partition is chosen for how far apart its speakers are, so it overrates psi, and the
+        more so the less sure it is. Only such a run is flattened.
+        """
+        if not self.tuning.flattening:
+            return self.fitted_model()
+        return discount(self.fitted_model(), self.of_recordings().confidence.mean(dtype=float))
+
+    def fitted_model(self) -> Plda:
+        """The model that takes the labels for true."""
         last = flatten(self.parameters.to_plda(), self.tuning.flattening)
         if len(self.earlier_models) < 2:
             return last

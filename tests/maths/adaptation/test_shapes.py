@@ -73,3 +73,12 @@ def test_confidence_falls_with_the_share_of_right_labels_and_ranks_the_wrong_low
     right = (commonest == case.labels) & (np.bincount(state.labels)[state.labels] > 5)
     assert means[0] > 0.97 and means[1] < 0.9
     assert state.confidence[right].mean() > state.confidence[~right].mean() + 0.1
+
+
+def test_psi_counts_only_as_far_as_the_labels_are_sure():
+    case = shaped(SIZES["crowd"], strength=2.0)
+    unsure, told = adapt(case.problem()), adapt(replace(case.problem(), known=case.labels))
+    share = unsure.confidence.mean()
+    assert share < 0.9
+    assert_allclose(unsure.model().psi, share * unsure.fitted_model().psi, rtol=1e-5)
+    assert_allclose(told.model().psi, told.fitted_model().psi)
