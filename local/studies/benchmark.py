@@ -91,10 +91,11 @@ def _systems(args: argparse.Namespace) -> dict[str, tuple[Command, list[str]]]:
 
 
 def _peer(path: Path) -> Command:
+    env = ["env", "-u", "SPLDA_STEPS"]  # path.sh sets it to our steps.
     if (path / "splda/__main__.py").is_file():
-        return ["env", f"PYTHONPATH={path}", *SPLDA]
+        return [*env, f"PYTHONPATH={path}", *SPLDA]
     if program := shutil.which(path) or shutil.which(path / "bin/splda"):
-        return ["env", "PYTHONPATH=", str(program)]
+        return [*env, "PYTHONPATH=", str(program)]
     raise SpldaError(f"--peer: {path} is no program, virtual environment or checkout of splda")
 
 
