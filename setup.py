@@ -43,7 +43,7 @@ setup(
     # Each is `name>=floor`. .ci/run runs the recipe on exactly these floors.
     install_requires=[
         "numpy>=1.23",
-        "scipy>=1.8",
+        "scipy>=1.9",
         "kaldi-io>=0.9.4",
         "pyyaml>=6.0",
         "matplotlib>=3.6",

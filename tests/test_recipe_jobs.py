@@ -208,3 +208,11 @@ def test_a_killed_job_loses_no_other_jobs_work(small_task, run_copy, monkeypatch
 def test_a_step_that_does_not_search_does_not_import_the_search(name):
     done = shell(sys.executable, "-c", f"import sys, steps.{name}; print(*sys.modules)")
     assert f"steps.{name}".encode() in done.stdout and b"clustering.neighbours" not in done.stdout
+
+
+def test_the_first_clusters_do_not_wait_for_scipy(small_task, tmp_path):
+    stages(small_task, tmp_path, first=1, last=1)
+    step = "start-clusters", tmp_path / "source", small_task / "adapt", tmp_path / "init"
+    imports = shell(sys.executable, "-X", "importtime", "-m", "splda", *step).stderr
+    assert (tmp_path / "init/utt2spk").exists() and "clustering.neighbours" in imports
+    assert "scipy.special" not in imports and "scipy.sparse" not in imports

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from splda.base.errors import SpldaError
 from splda.maths.metrics import bayes_threshold
@@ -45,8 +46,6 @@ class Calibration:
 
 def _regress(inputs: np.ndarray, wanted: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The slope and intercept of weighted logistic regression."""
-    from scipy.optimize import minimize  # Slow to import, and most runs calibrate nothing.
-
     design = np.array([inputs, np.ones(len(inputs))])
     # At an extreme prior the loss is tiny. This keeps it near 1, where SciPy's tolerances apply.
     weights = weights / min(weights @ wanted, weights @ (1 - wanted))
@@ -57,4 +56,4 @@ def _regress(inputs: np.ndarray, wanted: np.ndarray, weights: np.ndarray) -> np.
         errors = np.exp(log_odds - softplus) - wanted
         return weights @ (softplus - wanted * log_odds), design @ (weights * errors)
 
-    return minimize(loss, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x
+    return scipy.optimize.minimize(loss, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x

@@ -27,6 +27,15 @@ def project(vectors: np.ndarray, mean: np.ndarray, matrix: np.ndarray) -> np.nda
     return result
 
 
+def project_roughly(vectors: np.ndarray, mean: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`project` in float32 and at twice the speed, for points that are only compared."""
+    result, narrow = np.empty((len(vectors), len(matrix)), np.float32), matrix.astype(np.float32)
+    for rows in blocks(*vectors.shape):
+        centred = vectors[rows] - mean.astype(vectors.dtype)
+        np.matmul(centred.astype(np.float32, copy=False), narrow.T, out=result[rows])
+    return result
+
+
 def row_dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", first, second)
 

@@ -4,7 +4,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from splda.maths.clustering.chance import Chance, Yardstick
 from splda.maths.clustering.neighbours import Neighbours, Search
@@ -13,7 +13,7 @@ from splda.maths.clustering.similarity import Similarity
 from splda.maths.model import Plda
 from splda.maths.scoring import Scorer
 from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
-from splda.maths.vb.assignments import AssignmentRule, Responsibilities
+from splda.maths.vb.assignments import AssignmentRule
 from splda.maths.vb.passes import Pass, PassResult
 from splda.maths.vb.reassignment import Choices, Reassignment
 from splda.maths.vb.speakers import LatentFrame
@@ -35,7 +35,7 @@ _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 def pack(value: Any, name: str = "value") -> dict[str, Any]:
     if value is None:
         return {}
-    if sparse.issparse(value):
+    if hasattr(value, "indptr"):
         return {f"{name}.{part}": getattr(value, part) for part in _SPARSE_PARTS}
     if not is_dataclass(value):
         return {name: value}
@@ -51,6 +51,6 @@ def unpack(arrays: dict[str, np.ndarray], name: str = "value") -> Any:
         return kind(*(unpack(arrays, f"{name}.{field.name}") for field in fields(kind)))
     if f"{name}.indptr" in arrays:
         *entries, shape = (arrays[f"{name}.{part}"] for part in _SPARSE_PARTS)
-        return Responsibilities(tuple(entries), shape=tuple(shape))
+        return scipy.sparse.csr_array(tuple(entries), shape=tuple(shape))
     value = arrays.get(name)
     return value.item() if value is not None and value.ndim == 0 else value

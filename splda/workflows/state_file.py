@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
 from splda.maths.adaptation.problem import SourceSummary
@@ -15,7 +16,6 @@ from splda.maths.adaptation.state import Iteration, State, Tuning
 from splda.maths.clustering.chance import Chance, Yardstick
 from splda.maths.model import Plda
 from splda.maths.statistics import Statistics
-from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate, Priors
 from splda.maths.vb.parameters import Parameters
 from splda.maths.vb.point import PointEstimate
@@ -129,7 +129,7 @@ def read_state(path: Path) -> SavedState:
             float(saved["flattening"]),
         ),
         _parameters(saved),
-        Responsibilities(tuple(entries), shape=(len(saved["labels"]), len(saved["tau"]))),
+        scipy.sparse.csr_array(tuple(entries), shape=(len(saved["labels"]), len(saved["tau"]))),
         Weights(saved["tau"], float(saved["tau0"])),
         SpeakerPosterior(*map(saved.__getitem__, _SPEAKERS_LAYOUT)) if "y_means" in saved else None,
         tuple(

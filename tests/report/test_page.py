@@ -4,9 +4,9 @@ from html.parser import HTMLParser
 import matplotlib
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from splda.maths.metrics import ErrorCurve
-from splda.maths.vb.assignments import Responsibilities
 from splda.report import charts
 from splda.report.page import report_html
 
@@ -39,7 +39,7 @@ def with_doubt(summary):
     """Vector 5 is the least sure, and then vector 2."""
     shares = np.eye(3)[np.arange(len(summary.keys)) % 3]
     shares[2], shares[5] = [0.2, 0.8, 0], [0.3, 0.1, 0.6]
-    state = replace(summary.state, responsibilities=Responsibilities(shares))
+    state = replace(summary.state, responsibilities=csr_array(shares))
     state = replace(state, confidence=shares.max(axis=1))
     return replace(summary, state=state, speaker_names=["ann", "bob", "cy"])
 

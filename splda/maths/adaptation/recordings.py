@@ -6,16 +6,16 @@ vector, the mean of its own.
 """
 
 import logging
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import chdtri
 
 from splda.maths.adaptation.provenance import Provenance
 from splda.maths.clustering.graph_linkage import link_neighbours
 from splda.maths.clustering.neighbours import find_neighbours
 from splda.maths.clustering.similarity import Similarity
 from splda.maths.clustering.tree import MergeTree
-from splda.maths.linalg import distinct_rows, project, row_dots
+from splda.maths.linalg import distinct_rows, project_roughly, row_dots
 from splda.maths.model import Plda
 from splda.maths.statistics import renumber, sum_by_label
 
@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 # Distances are those of `channel_distances`, where two recordings of a speaker are 1 apart.
 # Copies are nearer than `copy_distance`, and every other vector is _ISOLATION times as far.
 _HALFWAY, _BY_CHANCE, _ISOLATION = 0.5, 1e-3, 2
+# In one or two dimensions the Gaussian form in `copy_distance` fails, and this stands in.
+_LEAST_ROOT = 0.1
 # Copies are up to this many times as far apart as they typically are.
 _TYPICAL_RANGE = 1.6
 # Segments of one recording that follow each other are one speaker's turn, up to this distance.
@@ -74,8 +76,8 @@ def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
     There, two recordings of a speaker differ almost as strangers do, in any domain. So the axes
     are scaled by the vectors' own spread, and the model only says which they are.
     """
-    points = project(vectors, vectors.mean(axis=0, dtype=np.float64), model.transform)
-    points, within = points.astype(np.float32, copy=False), 1 / (1 + model.psi)
+    points = project_roughly(vectors, vectors.mean(axis=0, dtype=np.float64), model.transform)
+    within = 1 / (1 + model.psi)
     spread = np.einsum("ij,ij->j", points, points) / len(points) * within
     # A dimension that is nearly dead must not be blown up.
     spread = np.maximum(spread, max(spread.mean() / 10, 1e-20))
@@ -86,8 +88,10 @@ def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
 def copy_distance(model: Plda) -> float:
     """In few dimensions, two recordings often lie close by chance, so copies must be closer."""
     weights = (1 + model.psi) ** -2.0
-    degrees = weights.sum() ** 2 / (weights @ weights)
-    return min(_HALFWAY, chdtri(degrees, 1 - _BY_CHANCE) / degrees)
+    # The distance is χ² over its degrees of freedom, whose cube root is nearly Gaussian.
+    variance = 2 / 9 * (weights @ weights) / weights.sum() ** 2
+    root = NormalDist(1 - variance, np.sqrt(variance)).inv_cdf(_BY_CHANCE)
+    return min(_HALFWAY, max(root, _LEAST_ROOT) ** 3)
 
 
 def _with_copies(

@@ -1,9 +1,9 @@
 """How alike two strangers may be, read from the pairs themselves."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from splda.maths.clustering.similarity import Similarity, speaker_cosines
 from splda.maths.linalg import blocks, row_dots
@@ -49,13 +49,13 @@ class Chance:
             return float(scale[min(np.searchsorted(-above, -top), len(scale) - 1)])
 
         def given(centre: float, spread: float) -> "Chance":
-            expected = ndtr((centre - scale) / max(spread, 1e-3))
+            expected = np.vectorize(NormalDist(-centre, max(spread, 1e-3)).cdf)(-scale)
             clear = expected <= _FALSE_DISCOVERIES * above
             clear &= above * counts.sum() >= _LEAST_PAIRS
             first = int(clear.argmax()) if clear.any() else len(_EDGES) - 1
             return cls(float(np.tanh(centre)), float(_EDGES[first]), float(above[first]))
 
-        low, lower, middle = below(ndtr(2)), below(ndtr(1)), below(0.5)
+        low, lower, middle = (below(NormalDist().cdf(z)) for z in (2, 1, 0))
         # With a handful of speakers even the median is lifted, and only the lowest pairs will do.
         if (handful := given(2 * lower - low, lower - low)).share >= _HANDFUL:
             return handful
@@ -63,7 +63,7 @@ class Chance:
         # Some strangers sound alike, and only the pairs just below the top show that.
         if together is not None and _SHOULDER * together <= _SHOULDER_RANGE[1]:
             top = max(_SHOULDER * together, _SHOULDER_RANGE[0])
-            spread = max(spread, (middle - below(top)) / ndtri(top - together))
+            spread = max(spread, (middle - below(top)) / NormalDist().inv_cdf(top - together))
         return given(middle, spread)
 
     def level(self, spread: float | np.ndarray) -> float | np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.maths.linalg import blocks, pair_dots, project, rescale_rows
+from splda.maths.linalg import blocks, pair_dots, project_roughly, rescale_rows
 from splda.maths.model import Plda
 from splda.maths.scoring import Scorer
 
@@ -64,7 +64,7 @@ def speaker_cosines(model: Plda, vectors: np.ndarray) -> Similarity:
     psi = model.psi[: max(1, model.rank)]
     variances = psi**2 / (psi**2 + _HALF_WEIGHT_PSI**2)
     axes = np.sqrt(variances / (1 + psi))[:, None] * model.transform[: len(psi)]
-    return Similarity.cosines(project(vectors, model.mean, axes))
+    return Similarity.cosines(project_roughly(vectors, model.mean, axes))
 
 
 def plda_scores(scorer: Scorer, vectors: np.ndarray) -> Similarity:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from splda.maths.linalg import blocks, row_dots
 from splda.maths.statistics import Statistics
@@ -34,7 +34,7 @@ class MeanFieldAffinity:
         return cls(slopes, weights.expected_log - energy / 2)
 
     def scores(
-        self, vectors: np.ndarray, speakers: np.ndarray, previous: sparse.csr_array
+        self, vectors: np.ndarray, speakers: np.ndarray, previous: "scipy.sparse.csr_array"
     ) -> np.ndarray:
         return _linear(vectors.astype(np.float64), self.slopes, self.intercepts, speakers)
 
@@ -64,7 +64,7 @@ class HeldOutAffinity:
         return cls(frame, frame.evidence(statistics), statistics.counts, weights)
 
     def scores(
-        self, vectors: np.ndarray, speakers: np.ndarray, previous: sparse.csr_array
+        self, vectors: np.ndarray, speakers: np.ndarray, previous: "scipy.sparse.csr_array"
     ) -> np.ndarray:
         own = vectors.astype(np.float64) @ self.frame.projection - self.frame.offset
         slopes, intercepts = self._quadratic

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.special import entr
+import scipy
 
 from splda.maths.linalg import blocks
 from splda.maths.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 
-Responsibilities: TypeAlias = sparse.csr_array
+# In quotes, as SciPy loads a module when it is first named, and stage 2 has no use for the wait.
+Responsibilities: TypeAlias = "scipy.sparse.csr_array"
 
 # Vectors in a block share a few speakers' shortlists, and each is scored against their union.
 _SHORTLIST_BLOCK = 128
@@ -51,7 +51,7 @@ class AssignmentRule:
             rho = np.exp(self.kappa * log_rho[row, place])
             entries.append((rho / np.bincount(row, rho)[row], rows[row], speakers[row, place]))
         values, row, speaker = map(np.concatenate, zip(*entries, strict=True))
-        return Responsibilities((values, (row, speaker)), shape=previous.shape)
+        return scipy.sparse.csr_array((values, (row, speaker)), shape=previous.shape)
 
     def _score(
         self, vectors: np.ndarray, previous: Responsibilities, free: np.ndarray
@@ -80,7 +80,9 @@ class AssignmentRule:
 
 def from_labels(labels: np.ndarray, speakers: int | None = None) -> Responsibilities:
     shape = len(labels), int(labels.max()) + 1 if speakers is None else speakers
-    return Responsibilities((np.ones(len(labels)), labels, np.arange(len(labels) + 1)), shape=shape)
+    return scipy.sparse.csr_array(
+        (np.ones(len(labels)), labels, np.arange(len(labels) + 1)), shape=shape
+    )
 
 
 def row_of_entries(responsibilities: Responsibilities) -> np.ndarray:
@@ -110,17 +112,19 @@ def sample(responsibilities: Responsibilities, rng: np.random.Generator) -> np.n
 
 def entropy(responsibilities: Responsibilities) -> float:
     """−E[ln q(θ)]."""
-    return float(entr(responsibilities.data).sum())
+    return float(scipy.special.entr(responsibilities.data).sum())
 
 
 def weighted_sums(vectors: np.ndarray, responsibilities: Responsibilities) -> np.ndarray:
     """E[F_i] for each speaker, in float64, (M, d)."""
-    by_speaker = Responsibilities(responsibilities.T)
+    by_speaker = scipy.sparse.csr_array(responsibilities.T)
     sums = np.empty((by_speaker.shape[0], vectors.shape[1]))
     entries_per_speaker = by_speaker.nnz // len(sums) + 1
     for speakers in blocks(len(sums), entries_per_speaker * vectors.shape[1]):
         part = by_speaker[speakers]
         rows, position = np.unique(part.indices, return_inverse=True)
-        compact = Responsibilities((part.data, position, part.indptr), (part.shape[0], len(rows)))
+        compact = scipy.sparse.csr_array(
+            (part.data, position, part.indptr), (part.shape[0], len(rows))
+        )
         sums[speakers] = compact @ vectors[rows].astype(np.float64)
     return sums

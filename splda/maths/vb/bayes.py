@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import digamma, gammaln, multigammaln
+import scipy
 
 from splda.base.errors import SpldaError
 from splda.maths.linalg import diagonalise, log_det, symmetric
@@ -86,13 +86,13 @@ class BayesianEstimate:
     @property
     def log_alpha(self) -> np.ndarray:
         """E[ln α], (n_y,)."""
-        return digamma(self.alpha_shape) - np.log(self.alpha_rates)
+        return scipy.special.digamma(self.alpha_shape) - np.log(self.alpha_rates)
 
     @cached_property
     def expectations(self) -> Expectations:
         dim, means = len(self.within), self.rows.means
         precision = symmetric(np.linalg.inv(self.within))
-        digammas = digamma((self.degrees - np.arange(dim)) / 2).sum()
+        digammas = scipy.special.digamma((self.degrees - np.arange(dim)) / 2).sum()
         expected_log_det = digammas + dim * np.log(2 / self.degrees) - log_det(self.within)
         quadratic = means.T @ precision @ means + self.rows.summed_covariance(np.diag(precision))
         return Expectations(means, precision, expected_log_det, quadratic)
@@ -203,7 +203,7 @@ class BayesianEstimate:
         """E[ln P(α)] − E[ln q(α)]."""
 
         def log_density(shape: float, rate: float | np.ndarray) -> np.ndarray:
-            normaliser = shape * np.log(rate) - gammaln(shape)
+            normaliser = shape * np.log(rate) - scipy.special.gammaln(shape)
             return normaliser + (shape - 1) * self.log_alpha - rate * self.alpha
 
         prior = log_density(self.priors.alpha_shape, self.priors.alpha_rate)
@@ -213,4 +213,4 @@ class BayesianEstimate:
         """E[ln P(W)] − E[ln q(W)]. The prior is improper, and its constant is taken as 1."""
         dim, degrees = len(self.within), self.degrees
         log_dets = log_det(self.within) + self.expectations.log_det + dim * np.log(degrees / 2)
-        return float(multigammaln(degrees / 2, dim) + degrees * (dim - log_dets) / 2)
+        return float(scipy.special.multigammaln(degrees / 2, dim) + degrees * (dim - log_dets) / 2)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import digamma
+import scipy
 
 _LOG_RANGE = (-25.0, 25.0)
 
@@ -13,7 +13,9 @@ def best_concentration(expected_log_weights: np.ndarray, start: float) -> float:
     count, mean = len(expected_log_weights), expected_log_weights.mean()
     if count == 1:
         return start
-    return _root(lambda tau: digamma(count * tau) - digamma(tau) + mean, start)
+    return _root(
+        lambda tau: scipy.special.digamma(count * tau) - scipy.special.digamma(tau) + mean, start
+    )
 
 
 def best_gamma_prior(
@@ -21,16 +23,14 @@ def best_gamma_prior(
 ) -> tuple[float, float]:
     """(a, b), given the means of E[α] and E[ln α]. `free` says which of the two may move."""
     if free == (True, True):
-        shape = _root(lambda a: digamma(a) - np.log(a / mean) - mean_log, shape)
+        shape = _root(lambda a: scipy.special.digamma(a) - np.log(a / mean) - mean_log, shape)
     elif free[0]:
-        shape = _root(lambda a: digamma(a) - np.log(rate) - mean_log, shape)
+        shape = _root(lambda a: scipy.special.digamma(a) - np.log(rate) - mean_log, shape)
     return shape, shape / mean if free[1] else rate
 
 
 def _root(monotone: Callable[[float], float], otherwise: float) -> float:
     """The positive root, if there is one in range. The paper's Newton steps can overshoot it."""
-    from scipy.optimize import brentq  # Slow to import, and most runs estimate nothing.
-
     if np.prod([monotone(end) for end in np.exp(_LOG_RANGE)]) > 0:
         return otherwise
-    return float(np.exp(brentq(lambda log: monotone(np.exp(log)), *_LOG_RANGE)))
+    return float(np.exp(scipy.optimize.brentq(lambda log: monotone(np.exp(log)), *_LOG_RANGE)))

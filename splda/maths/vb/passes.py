@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from splda.maths.statistics import Statistics, scatter
 from splda.maths.vb.assignments import AssignmentRule, Responsibilities, weighted_sums
@@ -47,7 +47,7 @@ class PassResult:
             rows.append(part.responsibilities)
             sums += part.sums
             total = None if total is None else total + part.scatter
-        return cls(Responsibilities(sparse.vstack(rows)), sums, total)
+        return cls(scipy.sparse.csr_array(scipy.sparse.vstack(rows)), sums, total)
 
     def statistics(self, known_scatter: np.ndarray | None = None) -> Statistics:
         total = self.scatter if known_scatter is None else known_scatter

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from splda.maths.clustering.chance import Yardstick
-from splda.maths.linalg import blocks, pair_dots, project, row_dots
+from splda.maths.linalg import blocks, pair_dots, project_roughly, row_dots
 from splda.maths.model import Plda
 from splda.maths.work import on_all_cores
 
@@ -74,7 +74,7 @@ class Reassignment:
         from_axes = np.linalg.inv(self.model.transform).T
 
         def choose(rows: slice) -> Choices:
-            points = project(vectors[rows], self.model.mean, self.model.transform).astype("f")
+            points = project_roughly(vectors[rows], self.model.mean, self.model.transform)
             own, others = self.candidates[rows, 0], np.sort(self.candidates[rows, 1:], axis=1)
             squares = points**2 @ precisions.T
             new = _log_density(squares[:, 0], 0, 0, log_dets[0], len(psi))

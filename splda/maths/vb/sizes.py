@@ -8,7 +8,7 @@ paper's Dirichlet expects every speaker to grow with the data. This one can expe
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, ndtr
+import scipy
 
 # Each speaker found vouches for sizes within about this much of its own, in ln n.
 _BANDWIDTH = 0.4
@@ -28,9 +28,12 @@ class SizeLaw:
         n = np.arange(1, 2 * seen[-1] + 2)
         edges, density = np.log(np.append(0, n) + 0.5), 1 / (n * (n + 1.0))
         for size, count in zip(seen, times, strict=True):
-            below = ndtr((edges - np.log(size)) / _BANDWIDTH)
+            below = scipy.special.ndtr((edges - np.log(size)) / _BANDWIDTH)
             density += count * np.diff(below) / (1 - below[0])
-        return cls(np.append(0, np.log(density / (len(sizes) + 1)) + gammaln(n + 1)), len(sizes))
+        return cls(
+            np.append(0, np.log(density / (len(sizes) + 1)) + scipy.special.gammaln(n + 1)),
+            len(sizes),
+        )
 
     def joining(self, first: np.ndarray, second: np.ndarray | int = 1) -> np.ndarray:
         """The log odds that two groups of these sizes are one speaker, and not two."""
@@ -39,5 +42,5 @@ class SizeLaw:
 
     def log_probability(self, sizes: np.ndarray) -> float:
         """Up to a constant: the probability that sizes drawn from f add up to N."""
-        orders = gammaln(len(sizes) + 1) - gammaln(sizes.sum() + 1)
+        orders = scipy.special.gammaln(len(sizes) + 1) - scipy.special.gammaln(sizes.sum() + 1)
         return float(orders + self.log_weights[sizes].sum())

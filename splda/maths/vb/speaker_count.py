@@ -1,7 +1,7 @@
 """Fewer speakers: which to merge and which to drop (paper, section 3.5)."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from splda.maths.clustering.neighbours import find_neighbours, mutual_nearest
 from splda.maths.clustering.similarity import Similarity
@@ -45,7 +45,7 @@ def likelier_together(
 
 def alike(responsibilities: Responsibilities, likeness: float) -> Merges:
     """Speakers who share their vectors, by the cosine between their responsibilities."""
-    overlap = sparse.coo_array(responsibilities.T @ responsibilities)
+    overlap = scipy.sparse.coo_array(responsibilities.T @ responsibilities)
     norms = np.sqrt(overlap.diagonal())
     lengths = np.maximum(norms[overlap.row] * norms[overlap.col], np.finfo(float).tiny)
     return overlap.row, overlap.col, overlap.data / lengths - likeness
@@ -78,7 +78,7 @@ def regroup(
     """Apply `successors`. What a dropped speaker held is missing until q(θ) is next updated."""
     kept = np.flatnonzero(successors >= 0)
     shape = len(successors), successors.max() + 1
-    mapping = sparse.csr_array((np.ones(len(kept)), (kept, successors[kept])), shape=shape)
+    mapping = scipy.sparse.csr_array((np.ones(len(kept)), (kept, successors[kept])), shape=shape)
     counts, sums = mapping.T @ statistics.counts, mapping.T @ statistics.sums
-    merged = Responsibilities(responsibilities @ mapping).sorted_indices()
+    merged = scipy.sparse.csr_array(responsibilities @ mapping).sorted_indices()
     return merged, Statistics.of_speakers(counts, sums, statistics.scatter)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, gammaln
+import scipy
 
 from splda.maths.vb.hyperparameters import best_concentration
 
@@ -21,7 +21,9 @@ class Weights:
 
     @property
     def expected_log(self) -> np.ndarray:
-        return digamma(self.concentrations) - digamma(self.concentrations.sum())
+        return scipy.special.digamma(self.concentrations) - scipy.special.digamma(
+            self.concentrations.sum()
+        )
 
     def with_best_prior(self) -> "Weights":
         return replace(self, prior=best_concentration(self.expected_log, self.prior))
@@ -34,11 +36,13 @@ class Weights:
 
     def merge_gain(self, first: np.ndarray, second: np.ndarray, total: float) -> np.ndarray:
         """The gain in ln P(θ) + ln M! from joining speakers with these counts out of `total`."""
-        tau, count = self.prior, len(self.concentrations)
+        tau, count, gammaln = self.prior, len(self.concentrations), scipy.special.gammaln
         sizes = gammaln(first + second + tau) - gammaln(first + tau) - gammaln(second + tau)
         before, after = (gammaln(m * tau) - gammaln(total + m * tau) for m in (count, count - 1))
         return sizes + gammaln(tau) + after - before - np.log(count)
 
 
 def _log_normaliser(concentrations: np.ndarray) -> float:
-    return float(gammaln(concentrations.sum()) - gammaln(concentrations).sum())
+    return float(
+        scipy.special.gammaln(concentrations.sum()) - scipy.special.gammaln(concentrations).sum()
+    )

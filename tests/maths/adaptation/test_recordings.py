@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import chi2
 
 from splda.maths.adaptation.provenance import Provenance
-from splda.maths.adaptation.recordings import find_recordings, recording_means
+from splda.maths.adaptation.recordings import copy_distance, find_recordings, recording_means
+from splda.maths.model import Plda
 from tests.maths.planted import in_pieces, rand_index, shaped, task
 
 
@@ -18,6 +20,12 @@ def recordings(case, search=False, **known):
 def test_independent_vectors_are_not_taken_for_copies(dim):
     case = task(dim=dim)
     assert len(set(recordings(case, search=True))) >= 0.97 * len(case.labels)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 4, 8, 20, 50, 200])
+def test_one_pair_in_a_thousand_is_as_near_as_copies_by_chance(dim):
+    model = Plda.from_covariances(np.zeros(dim), np.eye(dim), np.eye(dim))
+    assert copy_distance(model) == pytest.approx(min(0.5, chi2.ppf(1e-3, dim) / dim), abs=0.01)
 
 
 def test_copies_of_copies_are_one_recording():

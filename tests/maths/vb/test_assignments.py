@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.sparse import csr_array
 
 from splda.maths.vb import assignments
-from splda.maths.vb.assignments import Responsibilities
 from tests.maths.vb.tiny import assert_close, tiny
 
 
@@ -16,7 +16,7 @@ def test_sparse_summaries_equal_the_dense_ones(seed, count, speakers):
     dense = rng.integers(0, 3, (count, speakers)).astype(float)  # With ties and zeros.
     dense[np.arange(count), rng.integers(speakers, size=count)] += 1
     dense /= dense.sum(axis=1, keepdims=True)
-    shares, vectors = Responsibilities(dense), rng.normal(size=(count, 3))
+    shares, vectors = csr_array(dense), rng.normal(size=(count, 3))
 
     np.testing.assert_array_equal(assignments.likeliest(shares), dense.argmax(axis=1))
     assert_close(assignments.confidence(shares), dense.max(axis=1))
@@ -27,7 +27,7 @@ def test_sparse_summaries_equal_the_dense_ones(seed, count, speakers):
 
 def test_samples_have_the_frequencies_of_the_responsibilities():
     dense, draws = np.array([[0.7, 0, 0.3, 0], [0, 1, 0, 0], [0.05, 0.15, 0.3, 0.5]]), 20_000
-    shares = Responsibilities(np.tile(dense, (draws, 1)))
+    shares = csr_array(np.tile(dense, (draws, 1)))
     labels = assignments.sample(shares, np.random.default_rng(0)).reshape(draws, 3)
     frequencies = np.eye(4)[labels].mean(axis=0)
     assert (np.abs(frequencies - dense) <= 4 * np.sqrt(dense * (1 - dense) / draws)).all()

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from splda.maths.statistics import Statistics
 from splda.maths.vb import assignments
-from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.loop import VariationalBayes
 from splda.maths.vb.parameters import Regulariser
 from splda.maths.vb.point import PointEstimate
@@ -92,7 +92,7 @@ def reduced(shares, known=None, **settings):
     source = Statistics.expected(CLEAR.truth, 10, 8)
     chosen = Settings(**{"prune": False, "merge": "none", **settings})
     vb = VariationalBayes(in_process(CLEAR.vectors), source, known, Regulariser(0.0), chosen)
-    q = vb.begin(PointEstimate.from_plda(CLEAR.truth), Responsibilities(shares), 1.0)
+    q = vb.begin(PointEstimate.from_plda(CLEAR.truth), csr_array(shares), 1.0)
     return vb.reduce_speakers(q, np.random.default_rng(0))
 
 
@@ -144,7 +144,7 @@ def test_pruning_drops_the_speaker_that_is_no_vectors_likeliest():
 
 def test_speakers_are_reduced_only_once_annealing_is_over():
     case = tiny("point", prune=True)
-    shares = Responsibilities(np.tile([0.5, 0.3, 0.2], (15, 1)))
+    shares = csr_array(np.tile([0.5, 0.3, 0.2], (15, 1)))
     q, rng = case.vb.begin(case.q.parameters, shares, 1.7), np.random.default_rng(0)
     assert len(case.vb.iterate(q, 0.9, rng).statistics.counts) == 3
     assert len(case.vb.iterate(q, 1.0, rng).statistics.counts) == 1

@@ -1,16 +1,16 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
 
 from splda.maths.vb import speaker_count
-from splda.maths.vb.assignments import Responsibilities
 from tests.maths.vb.tiny import assert_close
 
 
 def test_likeness_is_the_cosine_between_responsibilities():
     shares = np.random.default_rng(0).dirichlet(np.ones(4), 9)
     unit = shares / np.linalg.norm(shares, axis=0)
-    first, second, merit = speaker_count.alike(Responsibilities(shares), 0.5)
+    first, second, merit = speaker_count.alike(csr_array(shares), 0.5)
     assert len(merit) == 16
     assert_close(merit, (unit.T @ unit)[first, second] - 0.5)
 

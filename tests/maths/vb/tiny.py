@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from splda.maths.statistics import Statistics
 from splda.maths.synthetic import random_model, sample_speakers, shifted_model
-from splda.maths.vb.assignments import Responsibilities
 from splda.maths.vb.bayes import BayesianEstimate, Priors
 from splda.maths.vb.loop import Posterior, VariationalBayes
 from splda.maths.vb.parameters import Regulariser
@@ -65,7 +65,7 @@ def tiny(model, eta=0.3, kappa=1.0, *, seed=0, dim=4, rank=2, sizes=(5, 4, 6), *
         parameters = BayesianEstimate.from_plda(origin, priors, len(vectors) + source.num_vectors)
 
     def soft():
-        return Responsibilities(rng.dirichlet(np.ones(len(sizes)), len(vectors)))
+        return csr_array(rng.dirichlet(np.ones(len(sizes)), len(vectors)))
 
     # One update gives q(Ṽ) its spread, and turns V off the axes on which it starts.
     parameters = vb.update_parameters(vb.begin(parameters, soft(), 1.7)).parameters
