@@ -6,6 +6,7 @@ vector, the mean of its own.
 """
 
 import logging
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -24,8 +25,6 @@ logger = logging.getLogger(__name__)
 # Distances are those of `channel_distances`, where two recordings of a speaker are 1 apart.
 # Copies are nearer than `copy_distance`, and every other vector is _ISOLATION times as far.
 _HALFWAY, _BY_CHANCE, _ISOLATION = 0.5, 1e-3, 2
-# In one or two dimensions the Gaussian form in `copy_distance` fails, and this stands in.
-_LEAST_ROOT = 0.1
 # Copies are up to this many times as far apart as they typically are.
 _TYPICAL_RANGE = 1.6
 # Segments of one recording that follow each other are one speaker's turn, up to this distance.
@@ -88,10 +87,14 @@ def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
 def copy_distance(model: Plda) -> float:
     """In few dimensions, two recordings often lie close by chance, so copies must be closer."""
     weights = (1 + model.psi) ** -2.0
-    # The distance is χ² over its degrees of freedom, whose cube root is nearly Gaussian.
-    variance = 2 / 9 * (weights @ weights) / weights.sum() ** 2
-    root = NormalDist(1 - variance, np.sqrt(variance)).inv_cdf(_BY_CHANCE)
-    return min(_HALFWAY, max(root, _LEAST_ROOT) ** 3)
+    # The distance is χ² over its degrees of freedom. Its cube root is nearly Gaussian when they
+    # are many, and its tail nearly a power when they are few. Either form errs low.
+    degrees = weights.sum() ** 2 / (weights @ weights)
+    variance = 2 / (9 * degrees)
+    many = NormalDist(1 - variance, math.sqrt(variance)).inv_cdf(_BY_CHANCE) ** 3
+    half = degrees / 2
+    few = math.exp((math.log(_BY_CHANCE) + math.lgamma(half + 1)) / half) / half
+    return min(_HALFWAY, max(many, few))
 
 
 def _with_copies(

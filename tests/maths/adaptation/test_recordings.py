@@ -25,7 +25,7 @@ def test_independent_vectors_are_not_taken_for_copies(dim):
 @pytest.mark.parametrize("dim", [1, 2, 4, 8, 20, 50, 200])
 def test_one_pair_in_a_thousand_is_as_near_as_copies_by_chance(dim):
     model = Plda.from_covariances(np.zeros(dim), np.eye(dim), np.eye(dim))
-    assert copy_distance(model) == pytest.approx(min(0.5, chi2.ppf(1e-3, dim) / dim), abs=0.01)
+    assert copy_distance(model) == pytest.approx(min(0.5, chi2.ppf(1e-3, dim) / dim), rel=0.1)
 
 
 def test_copies_of_copies_are_one_recording():
