@@ -2,7 +2,8 @@
 """Take each part out of the default configuration in turn, and print what is lost.
 
 Runs on every task in every shape of shapes.py, and needs reference/utt2spk. Changes are from the
-default on the same data, as means over all runs with standard errors.
+default on the same data, as means over all runs with standard errors. Runs that the changed
+settings refuse are left out, and counted.
 
 Example:
   local/studies/ablation.py --seeds=2 --shapes=given,crowd --only=shrinkage data/mine
@@ -12,9 +13,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from outcomes import add_case_options, cases_of, outcome, ratio
+from outcomes import Outcome, add_case_options, cases_of, outcome, ratio
 from tables import print_header, print_row
-from tasks import in_parallel, mean_and_error, read_tasks, study_parser
+from tasks import Task, in_parallel, mean_and_error, read_tasks, study_parser
 
 from splda.base.errors import SpldaError
 from splda.cli import run
@@ -56,12 +57,18 @@ def main(argv: list[str]) -> None:
     base = in_parallel(partial(outcome, dict(args.set)), cases, args.cores)
     print_header("without", "setting", "B³", "EER, %", "B³ falls most on", "EER rises most on")
     for part, changes in parts.items():
-        results = in_parallel(partial(outcome, dict(args.set) | changes), cases, args.cores)
-        pairs = list(zip(results, base, strict=True))
+        results = in_parallel(partial(_unless_refused, dict(args.set) | changes), cases, args.cores)
+        pairs = [(new, old) for new, old in zip(results, base, strict=True) if new]
+        ran = shapes[[new is not None for new in results]]
+        if refused := len(cases) - len(pairs):
+            part += f" ({refused} refused)"
+        if not pairs:
+            print_row(part, *[""] * 5)
+            continue
         gain = np.array([new.b_cubed - old.b_cubed for new, old in pairs])
         harm = np.array([100 * (ratio(new.eer, old.eer) - 1) for new, old in pairs])
-        least, falls_on = min((gain[shapes == shape].mean(), shape) for shape in args.shapes)
-        most, rises_on = max((harm[shapes == shape].mean(), shape) for shape in args.shapes)
+        least, falls_on = min((gain[ran == shape].mean(), shape) for shape in set(ran))
+        most, rises_on = max((harm[ran == shape].mean(), shape) for shape in set(ran))
         print_row(
             part,
             ", ".join(f"`{name}: {as_text(value)}`" for name, value in changes.items()),
@@ -70,6 +77,13 @@ def main(argv: list[str]) -> None:
             f"{falls_on}, {least:+.3f}",
             f"{rises_on}, {most:+.1f}",
         )
+
+
+def _unless_refused(settings: dict[str, Any], task: Task) -> Outcome | None:
+    try:
+        return outcome(settings, task)
+    except SpldaError:
+        return None
 
 
 if __name__ == "__main__":

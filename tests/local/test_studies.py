@@ -62,6 +62,12 @@ def test_the_ablation_measures_from_the_default(demo):
     assert "rounds" not in table
 
 
+def test_the_ablation_counts_the_runs_that_a_setting_refuses(demo):
+    options = "--shapes=given,singles", "--only=method"
+    _, table = tables("ablation.py", *options, demo)
+    assert table["VB: retrain on the first clusters instead (1 refused)"][3].startswith("given")
+
+
 def test_the_table_of_shapes_agrees_with_the_recipe(small_task, small_run):
     _, table = tables("shapes.py", "--shapes=given,singles", "--per-task", small_task)
     given = dict(zip(table["shape"], map(float, table["given, data"]), strict=True))
