@@ -32,6 +32,7 @@ ON_REQUEST: dict[str, resampling.Resampler] = {
     "split": resampling.new_split,
     "swapped": resampling.swapped_domains,
     "same-domain": resampling.same_domain,
+    "mixed": resampling.mixed_domains,
     "small-source": resampling.small_source,
 }
 _NOT_RANDOM = ("given", "copies")

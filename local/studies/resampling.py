@@ -48,6 +48,12 @@ def same_domain(task: Task, rng: np.random.Generator) -> Task:
     return _deal(replace(task, source=Source(training)), others, rng)
 
 
+def mixed_domains(task: Task, rng: np.random.Generator) -> Task:
+    """Half of the source speakers train the model, and the others join the unlabelled ones."""
+    training, others = _halves(task.source.speakers, rng)
+    return replace(task, source=Source(training)).with_speakers(task.speakers.joined(others))
+
+
 def small_source(task: Task, rng: np.random.Generator) -> Task:
     """A source of fewer speakers than there are dimensions."""
     groups = _by_speaker(task.source.speakers, rng)[: task.vectors.shape[1] * 3 // 4]

@@ -29,6 +29,8 @@ _HALFWAY, _BY_CHANCE, _ISOLATION = 0.5, 1e-3, 2
 _TYPICAL_RANGE = 1.6
 # Segments of one recording that follow each other are one speaker's turn, up to this distance.
 _TURN_DISTANCE = 0.7
+# This share of all pairs is taken to be of one channel, if it is more than any copies can make.
+_NEARER_PAIRS, _MOST_COPIES = 0.1, 100
 
 _NEIGHBOURS, _PROBES = 8, 4
 # A sample shows whether a search is worth while: whether this share of it has copies.
@@ -81,7 +83,23 @@ def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
     # A dimension that is nearly dead must not be blown up.
     spread = np.maximum(spread, max(spread.mean() / 10, 1e-20))
     points *= (within / np.sqrt(spread * (within @ within))).astype(np.float32)
+    points /= np.sqrt(_usual_distance(points))
+    return _distances(points)
+
+
+def _distances(points: np.ndarray) -> Similarity:
     return Similarity(points, -row_dots(points, points) / 2)
+
+
+def _usual_distance(points: np.ndarray) -> float:
+    """Where the data mixes channels, the gap between them is most of the spread.
+
+    Each channel would then pass for copies of one recording, so the nearer pairs set the scale.
+    """
+    sample = _distances(points[:: len(points) // _SAMPLE + 1])
+    pairs = -sample.against(sample)[np.triu_indices(len(sample), 1)]
+    share = np.clip(_MOST_COPIES / len(points), _NEARER_PAIRS, 0.5)
+    return float(np.clip(np.quantile(pairs, share), 1e-4, 1)) if len(pairs) else 1.0
 
 
 def copy_distance(model: Plda) -> float:

@@ -28,6 +28,16 @@ def test_one_pair_in_a_thousand_is_as_near_as_copies_by_chance(dim):
     assert copy_distance(model) == pytest.approx(min(0.5, chi2.ppf(1e-3, dim) / dim), rel=0.1)
 
 
+@pytest.mark.parametrize("channels", [2, 5])
+def test_a_channel_far_from_the_others_is_not_taken_for_one_recording(channels):
+    case, truth = in_pieces(shaped([10] * 60))
+    offsets = (
+        10 * case.vectors.std() * np.random.default_rng(0).normal(size=(channels, case.model.dim))
+    )
+    case = replace(case, vectors=case.vectors + offsets[case.labels % channels])
+    assert rand_index(recordings(case, search=True), truth) > 0.8
+
+
 def test_copies_of_copies_are_one_recording():
     case = task(speakers=3, count=2)
     case = replace(case, vectors=case.vectors[[0, 1, 1, 2, 3]])
