@@ -155,10 +155,10 @@ class Task:
         )
 
     def adapt(
-        self, config: str = "adapt", start: np.ndarray | None = None, **options: Any
+        self, config: str = "adapt", labels: np.ndarray | None = None, **options: Any
     ) -> State:
-        """`options` are those of `problem`. Labels that are `known` are also the start."""
-        return adaptation.adapt(self.problem(config, **options), options.get("known", start))
+        """Start from `labels`, or from those that are `known`. `options` are those of `problem`."""
+        return adaptation.adapt(self.problem(config, **options), options.get("known", labels))
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """The enrolment and test vectors, preprocessed."""

@@ -3,6 +3,7 @@
 import re
 import sys
 
+import ablation
 import benchmark_tasks
 import numpy as np
 import pytest
@@ -60,6 +61,11 @@ def test_the_ablation_measures_from_the_default(demo):
     assert numbers(" ".join(table["choosing the shrinkage"][1:3])) == [0, 0, 0, 0]
     assert numbers(table["shrinkage"][2])[0] != 0
     assert "rounds" not in table
+
+
+def test_every_part_of_the_ablation_can_be_taken_out(small_task):
+    _, table = tables("ablation.py", "--shapes=given", small_task)
+    assert set(ablation.PARTS) <= set(table)
 
 
 def test_the_ablation_counts_the_runs_that_a_setting_refuses(demo):
