@@ -27,6 +27,7 @@ SHAPES: dict[str, resampling.Resampler] = {
 }
 ON_REQUEST: dict[str, resampling.Resampler] = {
     "large": resampling.large,
+    "household": resampling.household,
     "small": resampling.subset(25, 6),
     "scarce": resampling.fewer_than_dimensions,
     "split": resampling.new_split,

@@ -105,6 +105,13 @@ def crowd(task: Task, rng: np.random.Generator) -> Task:
     return task.with_speakers(Speakers(vectors.astype(np.float32), labels))
 
 
+def household(task: Task, rng: np.random.Generator) -> Task:
+    """Eight real speakers' means, with 500 Gaussian residuals each."""
+    labels, voices = rng.integers(8, size=4000), rng.choice(_means(task.speakers), 8, replace=False)
+    vectors = voices[labels] + _draw(_moment(_residuals(task.speakers)), len(labels), rng)
+    return task.with_speakers(Speakers(vectors.astype(np.float32), labels))
+
+
 def large(task: Task, rng: np.random.Generator, size: int = 10_000) -> Task:
     """Invented voices of log-normal sizes, ten on average, made in little more than their memory.
 

@@ -17,6 +17,8 @@ from splda.maths.statistics import renumber
 
 # Vectors that show how alike the nearest pairs are.
 _LARGE_SAMPLE = 100_000
+# Strangers who sound alike seldom put this share of the pairs above chance.
+_FEW_SPEAKERS = 0.01
 
 
 def widened(problem: Problem, model: Plda) -> Plda:
@@ -30,12 +32,19 @@ def widened(problem: Problem, model: Plda) -> Plda:
 
 def yardstick_of(problem: Problem, model: Plda, labels: np.ndarray | None = None) -> Yardstick:
     """For a round that starts from a model, and from the `labels` of the round before."""
-    model, vectors, together = widened(problem, model), problem.vectors, None
+    sample, together = problem.vectors[:: (len(problem.vectors) - 1) // _LARGE_SAMPLE + 1], None
     if labels is not None:
         sizes = np.bincount(labels)
         together = float(sizes @ (sizes - 1)) / len(labels) ** 2
-    cosines = speaker_cosines(model, vectors[:: (len(vectors) - 1) // _LARGE_SAMPLE + 1])
-    return Yardstick(model, Chance.of(cosines, problem.rng(2), together))
+
+    def under(model: Plda) -> Yardstick:
+        return Yardstick(model, Chance.of(speaker_cosines(model, sample), problem.rng(2), together))
+
+    wide = under(widened(problem, model))
+    # A few speakers with many vectors are themselves the excess, and widening hides them all.
+    if wide.chance.threshold == 1 and (plain := under(model)).chance.share >= _FEW_SPEAKERS:
+        return plain
+    return wide
 
 
 def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:

@@ -17,6 +17,7 @@ SIZES = {
     "tail": np.random.default_rng(0).zipf(1.8, 200).clip(max=40),
     "few": [25] * 8,
     "handful": [40] * 3,
+    "household": [500] * 3,
 }
 
 
