@@ -1,3 +1,3 @@
 """The version, in a file that setup.py can read without importing the package."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
