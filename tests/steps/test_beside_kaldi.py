@@ -19,8 +19,8 @@ set -euo pipefail
 centre="ivector-subtract-global-mean"
 project="transform-vec transform.mat ark:- ark:- | ivector-normalize-length ark:- ark:- |"
 ivector-mean ark:adapt.ark mean.vec
-ivector-compute-lda --total-covariance-factor=0.0 --dim=10 "ark:$centre ark:source.ark ark:- |" \
-  ark:source.utt2spk transform.mat
+ivector-compute-lda --total-covariance-factor=0.0 --dim=${dim:-10} \
+  "ark:$centre ark:source.ark ark:- |" ark:source.utt2spk transform.mat
 ${train:-ivector-compute-plda} --config=train.conf ark:source.spk2utt \
   "ark:$centre ark:source.ark ark:- | $project" plda
 ${adapt:-ivector-adapt-plda} --within-covar-scale=0.75 --between-covar-scale=0.25 plda \
@@ -86,7 +86,7 @@ def task(kaldi, tmp_path_factory):
     )
     write_rows(folder / "reco2num_spk", [("a", "3"), ("b", "4"), ("c", "2")])
     (folder / "train.conf").write_text("# As Kaldi's are written.\n--num_em_iters=30  # EM\n")
-    (folder / "eer").write_text(kaldi(BACK_END, folder))
+    kaldi(BACK_END, folder)
     return folder
 
 
@@ -106,9 +106,15 @@ def test_a_stand_in_gives_kaldis_scores(kaldi, task, tmp_path, swap, tolerance):
     assert_allclose(scores(ours / "scores"), scores(task / "scores"), tolerance, tolerance)
 
 
-def test_changing_the_adaptors_name_lowers_kaldis_error_rate(kaldi, task, tmp_path):
-    eer = kaldi(BACK_END, shutil.copytree(task, tmp_path / "ours"), adapt="splda adapt-plda")
-    assert float(eer) < float((task / "eer").read_text())
+def test_changing_the_adaptors_name_lowers_kaldis_error_rate(kaldi, example_task, tmp_path):
+    for path in [*example_task.glob("*/ivector.ark"), *example_task.glob("*/spk2utt")]:
+        shutil.copy(path, tmp_path / f"{path.parent.name}.{path.name.split('.')[-1]}")
+    shutil.copy(example_task / "trials", tmp_path)
+    speakers = rows(tmp_path / "source.spk2utt")
+    write_rows(tmp_path / "source.utt2spk", [(key, row[0]) for row in speakers for key in row[1:]])
+    (tmp_path / "train.conf").touch()
+    theirs = float(kaldi(BACK_END, tmp_path, dim="80"))
+    assert float(kaldi(BACK_END, tmp_path, dim="80", adapt="splda adapt-plda")) < 0.85 * theirs
 
 
 COUNTS = "--reco2num-spk-rspecifier=ark:reco2num_spk"
