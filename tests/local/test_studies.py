@@ -74,6 +74,11 @@ def test_the_ablation_counts_the_runs_that_a_setting_refuses(demo):
     assert table["VB: retrain on the first clusters instead (1 refused)"][3].startswith("given")
 
 
+def test_the_search_study_shows_full_recall_where_every_cell_is_searched():
+    _, table = tables("search_peers.py", "--size=3000", "--only=splda, 24")
+    assert table["splda, 24 cells"][1] == "1.00"
+
+
 def test_the_table_of_shapes_agrees_with_the_recipe(small_task, small_run):
     _, table = tables("shapes.py", "--shapes=given,singles", "--per-task", small_task)
     given = dict(zip(table["shape"], map(float, table["given, data"]), strict=True))
