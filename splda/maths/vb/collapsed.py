@@ -101,13 +101,8 @@ class CollapsedBayes(VariationalBayes):
 
     def _merged(self, model: Plda, labels: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Join the speakers that are likelier as one, of those that two vectors hover between."""
-        # Lone vectors take no part, and in a large set they are most of the speakers.
-        several, psi = np.bincount(labels) > 1, model.psi.astype(np.float32)
-        if not several.any():
-            return labels
-        place, rows = np.cumsum(several) - 1, np.flatnonzero(several[labels])
-        sums = self._sums_on_axes(model, place[labels[rows]], rows)
-        count, other = len(several), np.where(other < len(several), other, labels)
+        sums, psi = self._sums_on_axes(model, labels), model.psi.astype(np.float32)
+        count, other = len(sums), np.where(other < len(sums), other, labels)
         # A speaker joins one other at a time, so many fragments take several sweeps.
         while True:
             sizes = np.bincount(labels, minlength=count)
@@ -119,21 +114,18 @@ class CollapsedBayes(VariationalBayes):
             gains = SizeLaw.of(sizes[sizes > 0]).joining(*sizes[pairs])
             for block in blocks(len(gains), model.dim, elements=1 << 15):
                 both = pairs[:, block]
-                evidence = sums[place[both]] * np.sqrt(psi)
-                gains[block] += merge_gain(psi, sizes[both].astype("f"), evidence)
+                gains[block] += merge_gain(psi, sizes[both].astype("f"), sums[both] * np.sqrt(psi))
             kept, absorbed = pairs[:, mutual_nearest(pairs[0], pairs[1], gains, np.zeros(count))]
             if not len(kept):
                 return labels
-            sums[place[kept]] += sums[place[absorbed]]
+            sums[kept] += sums[absorbed]
             successors = np.arange(count)
             successors[absorbed] = kept
             labels, other = successors[labels], successors[other]
 
-    def _sums_on_axes(
-        self, model: Plda, labels: np.ndarray, members: np.ndarray | None = None
-    ) -> np.ndarray:
+    def _sums_on_axes(self, model: Plda, labels: np.ndarray) -> np.ndarray:
         """Each speaker's sum about the model's mean, on the model's axes."""
-        sizes, sums = np.bincount(labels), sum_by_label(self.vectors, labels, members, np.float32)
+        sizes, sums = np.bincount(labels), sum_by_label(self.vectors, labels, dtype=np.float32)
         for rows in blocks(*sums.shape):
             sums[rows] = (sums[rows] - np.outer(sizes[rows], model.mean)) @ model.transform.T
         return sums
