@@ -18,7 +18,7 @@ from splda.cli.options import non_negative_int, positive_float, positive_int, st
 from splda.formats.kaldi.lists import utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import write_vectors
 from splda.formats.streams import write_text
-from splda.maths.synthetic import random_model, sample_speakers, shifted_model
+from splda.plda.synthetic import random_model, sample_speakers, shifted_model
 
 logger = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ from splda.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from splda.api import Adaptation, adapt, preprocess, score, train
-    from splda.maths.model import Plda
-    from splda.workflows.models import read_plda, write_plda
+    from splda.backend.models import read_plda, write_plda
+    from splda.plda.model import Plda
 
-# Three modules that users' own steps import also answer to their old names.
-__path__.append(f"{__path__[0]}/released/moved")
+# The modules that users' own steps import also answer to their old names.
+__path__.append(f"{__path__[0]}/cli/released/moved")
 
 __all__ = [
     "Adaptation",
@@ -33,8 +33,8 @@ __all__ = [
 # Imported on first use, so that `splda --help` and the job runners start without NumPy.
 _HOMES = {
     **dict.fromkeys(["Adaptation", "adapt", "preprocess", "score", "train"], "splda.api"),
-    **dict.fromkeys(["read_plda", "write_plda"], "splda.workflows.models"),
-    "Plda": "splda.maths.model",
+    **dict.fromkeys(["read_plda", "write_plda"], "splda.backend.models"),
+    "Plda": "splda.plda.model",
 }
 
 

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splda.adaptation.state import State
+from splda.backend import adaptation, scoring
+from splda.backend.checks import check_dimension, check_fit, check_limits
+from splda.backend.jobs import jobs_in
+from splda.backend.labels import number_speakers
+from splda.backend.provenance import provenance_of
+from splda.backend.state_file import SavedState, read_state, write_state
+from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.segments import Segment
 from splda.formats.kaldi.tables import VectorTable
-from splda.maths.adaptation.state import State
-from splda.maths.model import Plda
-from splda.maths.preprocessing import Preprocessing
+from splda.plda.model import Plda
+from splda.plda.preprocessing import Preprocessing
 from splda.report.trust import Trust
 from splda.settings import Settings
-from splda.workflows import adaptation, scoring
-from splda.workflows.checks import check_dimension, check_fit, check_limits
-from splda.workflows.configuration import load_settings
-from splda.workflows.job_options import jobs_in
-from splda.workflows.labels import number_speakers
-from splda.workflows.provenance import provenance_of
-from splda.workflows.state_file import SavedState, read_state, write_state
-from splda.workflows.training import statistics_of, train_model
+from splda.settings.loading import load_settings
 
 LabelList = Sequence[Hashable] | np.ndarray
 PathName = str | PathLike[str]

@@ -10,10 +10,10 @@ Example:
 """
 
 from splda.cli import run
-from splda.released import also_as_released
-from splda.workflows.recipe.adaptation import PROVENANCE_OPTIONS, NewDomain, adapt_model
-from splda.workflows.recipe.data import DataDir
-from splda.workflows.recipe.stage import stage_parser
+from splda.cli.recipe_options import stage_parser
+from splda.cli.released.commands import also_as_released
+from splda.recipe.adaptation import PROVENANCE_OPTIONS, NewDomain, adapt_model
+from splda.recipe.data import DataDir
 
 
 @also_as_released("adapt-model")

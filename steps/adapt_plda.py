@@ -13,28 +13,28 @@ import logging
 from itertools import chain
 from pathlib import Path
 
+from splda.adaptation.baselines import COVARIANCE_METHODS, by_covariance
+from splda.adaptation.problem import SourceSummary
+from splda.adaptation.state import Iteration, State
+from splda.backend import adaptation
+from splda.backend.checks import check_fit, read_within_limits
+from splda.backend.labels import read_known, read_start, training_set
+from splda.backend.models import read_plda, write_plda
+from splda.backend.provenance import read_provenance
+from splda.backend.state_file import read_state, write_state
 from splda.base.errors import SpldaError
 from splda.cli import run
+from splda.cli.job_options import add_job_options, jobs_beside
 from splda.cli.options import add_flag, step_parser
+from splda.cli.setting_options import add_setting_options, given_settings, settings_of
 from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.kaldi.word_tables import write_list
 from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
-from splda.maths.adaptation.baselines import COVARIANCE_METHODS, by_covariance
-from splda.maths.adaptation.problem import SourceSummary
-from splda.maths.adaptation.state import Iteration, State
-from splda.maths.model import Plda
+from splda.plda.model import Plda
 from splda.report.trust import Trust
-from splda.workflows import adaptation
-from splda.workflows.checks import check_fit, read_within_limits
-from splda.workflows.configuration import add_setting_options, given_settings, settings_of
-from splda.workflows.job_options import add_job_options, jobs_beside
-from splda.workflows.labels import read_known, read_start, training_set
-from splda.workflows.models import read_plda, write_plda
-from splda.workflows.provenance import read_provenance
-from splda.workflows.state_file import read_state, write_state
 
 logger = logging.getLogger(__name__)
 

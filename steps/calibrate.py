@@ -14,11 +14,11 @@ import logging
 from splda.base.errors import SpldaError, about
 from splda.cli import run
 from splda.cli.options import step_parser
+from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.trials import read_scores, write_scores
+from splda.formats.labelled_scores import label_scores
 from splda.formats.streams import check_writable
-from splda.maths.calibration import Calibration
-from splda.workflows.configuration import add_setting_options, settings_of
-from splda.workflows.labelled_scores import label_scores
+from splda.plda.calibration import Calibration
 
 logger = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ Example:
 """
 
 from splda.cli import run
-from splda.released import also_as_released
-from splda.workflows.configuration import load_settings
-from splda.workflows.recipe.checking import check_places
-from splda.workflows.recipe.stage import path_or_none, recipe_parser
+from splda.cli.recipe_options import path_or_none, recipe_parser
+from splda.cli.released.commands import also_as_released
+from splda.recipe.checking import check_places
+from splda.settings.loading import load_settings
 
 
 @also_as_released("check-options")

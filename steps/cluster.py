@@ -10,14 +10,14 @@ Example:
 
 import argparse
 
+from splda.backend.clustering import KaldiOptions, Recordings, cluster_table
+from splda.backend.models import read_plda
 from splda.cli import run
 from splda.cli.options import add_flag, finite_float, positive_int, probability, step_parser
+from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.lists import read_num_utts, read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.streams import check_writable
-from splda.workflows.clustering import KaldiOptions, Recordings, cluster_table
-from splda.workflows.configuration import add_setting_options, settings_of
-from splda.workflows.models import read_plda
 
 
 def main(argv: list[str]) -> None:

@@ -22,11 +22,11 @@ from pathlib import Path
 
 from splda.cli import run
 from splda.cli.options import add_flag, step_parser
+from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.trials import read_scores
+from splda.formats.labelled_scores import label_scores
 from splda.formats.streams import check_writable, open_output, write_text
-from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
-from splda.workflows.configuration import add_setting_options, settings_of
-from splda.workflows.labelled_scores import label_scores
+from splda.plda.metrics import ErrorCurve, actual_dcf, cllr
 
 logger = logging.getLogger(__name__)
 

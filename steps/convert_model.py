@@ -17,10 +17,10 @@ Example:
 
 from pathlib import Path
 
+from splda.backend.conversion import convert_model
+from splda.backend.toolkits import TOOLKITS
 from splda.cli import run
 from splda.cli.options import add_flag, positive_float, step_parser
-from splda.workflows.conversion import convert_model
-from splda.workflows.toolkits import TOOLKITS
 
 
 def main(argv: list[str]) -> None:

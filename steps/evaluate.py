@@ -9,10 +9,10 @@ Example:
 """
 
 from splda.cli import run
-from splda.released import also_as_released
-from splda.workflows.configuration import load_settings
-from splda.workflows.recipe.evaluation import Experiment, evaluate
-from splda.workflows.recipe.stage import recipe_parser
+from splda.cli.recipe_options import recipe_parser
+from splda.cli.released.commands import also_as_released
+from splda.recipe.evaluation import Experiment, evaluate
+from splda.settings.loading import load_settings
 
 
 @also_as_released("evaluate")

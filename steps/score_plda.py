@@ -10,18 +10,18 @@ Example:
 
 import numpy as np
 
+from splda.backend.checks import check_dimension, check_fit
+from splda.backend.models import read_plda
+from splda.backend.scoring import scorable, score
 from splda.cli import run
+from splda.cli.job_options import add_job_options, jobs_beside
 from splda.cli.options import step_parser
+from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.keys import UsedKeys, spelt_as
 from splda.formats.kaldi.lists import read_num_utts
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.kaldi.trials import read_trials, write_scores
 from splda.formats.streams import check_writable
-from splda.workflows.checks import check_dimension, check_fit
-from splda.workflows.configuration import add_setting_options, settings_of
-from splda.workflows.job_options import add_job_options, jobs_beside
-from splda.workflows.models import read_plda
-from splda.workflows.scoring import scorable, score
 
 
 def main(argv: list[str]) -> None:

@@ -10,9 +10,9 @@ Example:
 """
 
 from splda.cli import run
-from splda.released import also_as_released
-from splda.workflows.recipe.scoring import score_trials
-from splda.workflows.recipe.stage import stage_parser
+from splda.cli.recipe_options import stage_parser
+from splda.cli.released.commands import also_as_released
+from splda.recipe.scoring import score_trials
 
 
 @also_as_released("score-trials")

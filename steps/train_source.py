@@ -10,10 +10,10 @@ Example:
 
 from splda.cli import run
 from splda.cli.options import add_flag
-from splda.released import also_as_released
-from splda.workflows.recipe.data import DataDir
-from splda.workflows.recipe.stage import stage_parser
-from splda.workflows.recipe.training import train_source
+from splda.cli.recipe_options import stage_parser
+from splda.cli.released.commands import also_as_released
+from splda.recipe.data import DataDir
+from splda.recipe.training import train_source
 
 
 @also_as_released("train-source")

@@ -5,7 +5,7 @@ import pytest
 
 import splda
 from splda import SpldaError
-from splda.maths.synthetic import random_model, sample_speakers, shifted_model
+from splda.plda.synthetic import random_model, sample_speakers, shifted_model
 from tests.harness import error_rates, rand_index, shell
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

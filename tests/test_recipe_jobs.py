@@ -11,10 +11,10 @@ import pytest
 
 import splda
 from splda import SpldaError
+from splda.adaptation import rounds
+from splda.backend import parallel
+from splda.clustering import neighbours, regions
 from splda.formats.kaldi.tables import read_vectors, write_vectors
-from splda.maths.adaptation import rounds
-from splda.maths.clustering import neighbours, regions
-from splda.workflows import parallel
 from tests.harness import ROOT, config, contents, rows, scores, shell, stages, step, write_rows
 
 SHORT = {"rounds": 1, "iterations": 1}

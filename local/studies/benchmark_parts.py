@@ -39,7 +39,7 @@ def main(argv: list[str]) -> None:
 def make_data(scale: float) -> None:
     from splda import write_plda
     from splda.formats.kaldi.lists import utt2spk_to_spk2utt, write_spk2utt
-    from splda.maths.synthetic import random_model, sample_speakers
+    from splda.plda.synthetic import random_model, sample_speakers
 
     rng = np.random.default_rng(0)
     model = random_model(rng, DIM, strength=1.5)

@@ -12,8 +12,8 @@ from splda.cli import run
 from splda.cli.options import positive_int, step_parser
 from splda.formats.kaldi.lists import read_utt2spk, write_utt2spk
 from splda.formats.kaldi.tables import write_vectors
-from splda.maths.metrics import ErrorCurve, b_cubed
-from splda.workflows.recipe.data import DataDir
+from splda.plda.metrics import ErrorCurve, b_cubed
+from splda.recipe.data import DataDir
 
 
 def main(argv: list[str]) -> None:

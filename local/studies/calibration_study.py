@@ -13,13 +13,13 @@ import numpy as np
 from tables import print_header, print_row
 from tasks import Task, TrialSet, in_parallel, read_tasks, study_parser
 
+from splda.adaptation.self_calibration import calibrate_on_found_speakers
 from splda.base.errors import about
 from splda.cli import run
-from splda.maths.calibration import Calibration
-from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
-from splda.maths.score_norm import ScoreNorm, sample_cohort
-from splda.maths.scoring import Scorer
-from splda.maths.self_calibration import calibrate_on_found_speakers
+from splda.plda.calibration import Calibration
+from splda.plda.metrics import ErrorCurve, actual_dcf, cllr
+from splda.plda.score_norm import ScoreNorm, sample_cohort
+from splda.plda.scoring import Scorer
 from splda.settings import Settings
 
 _P_TARGET = Settings().priors[0]

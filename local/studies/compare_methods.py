@@ -16,14 +16,14 @@ import numpy as np
 from tables import print_header, print_row
 from tasks import Speakers, Task, in_parallel, read_tasks, study_parser
 
+from splda.backend.training import train_model
+from splda.base.linalg import pair_dots, shrink
 from splda.cli import run
 from splda.cli.options import positive_int
-from splda.maths.linalg import pair_dots, shrink
-from splda.maths.metrics import ErrorCurve
-from splda.maths.model import Plda
-from splda.maths.statistics import Statistics
+from splda.plda.metrics import ErrorCurve
+from splda.plda.model import Plda
+from splda.plda.statistics import Statistics
 from splda.settings import Settings
-from splda.workflows.training import train_model
 
 Method = Callable[[Task], np.ndarray]
 

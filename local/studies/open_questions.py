@@ -20,13 +20,13 @@ from resampling import make_trials, new_split, subset
 from tables import print_header, print_row
 from tasks import Source, Speakers, Task, in_parallel, mean_and_error, read_tasks, study_parser
 
+from splda.adaptation.state import State
 from splda.cli import run
 from splda.formats.streams import open_output
-from splda.maths.adaptation.state import State
-from splda.maths.metrics import adjusted_rand_index
-from splda.maths.statistics import renumber
-from splda.maths.synthetic import random_model, sample_speakers, shifted_model
-from splda.maths.vb.bayes import BayesianEstimate
+from splda.plda.metrics import adjusted_rand_index
+from splda.plda.statistics import renumber
+from splda.plda.synthetic import random_model, sample_speakers, shifted_model
+from splda.vb.bayes import BayesianEstimate
 
 SYNTHETIC, PLANTED_RANK = "synthetic", 20
 MODELS = ("point", "bayes")

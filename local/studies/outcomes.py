@@ -10,7 +10,7 @@ from scipy import sparse
 from tasks import Task
 
 from splda.base.errors import about
-from splda.maths.metrics import adjusted_rand_index, b_cubed
+from splda.plda.metrics import adjusted_rand_index, b_cubed
 from splda.settings import parse
 
 SHAPES: dict[str, resampling.Resampler] = {

@@ -7,7 +7,7 @@ import numpy as np
 from tasks import Source, Speakers, Task, TrialSet
 
 from splda.base.errors import SpldaError
-from splda.maths.linalg import blocks, square_root
+from splda.base.linalg import blocks, square_root
 
 Resampler = Callable[[Task, np.random.Generator], Task]
 

@@ -22,8 +22,8 @@ from tasks import read_tasks
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import positive_int, step_parser
-from splda.maths.clustering.neighbours import CELL_SIZE, PROBES, find_neighbours
-from splda.maths.clustering.similarity import Similarity, speaker_cosines
+from splda.clustering.neighbours import CELL_SIZE, PROBES, find_neighbours
+from splda.clustering.similarity import Similarity, speaker_cosines
 
 _K, _SAMPLE = 10, 500
 

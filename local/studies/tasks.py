@@ -16,25 +16,25 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from splda.adaptation.problem import Problem, SourceSummary
+from splda.adaptation.recordings import mean_without_copies
+from splda.adaptation.state import State
+from splda.backend import adaptation
+from splda.backend.labels import training_set
+from splda.backend.provenance import provenance_of
+from splda.backend.training import train_model
 from splda.base.errors import SpldaError
 from splda.cli.options import positive_int, step_parser
 from splda.formats.kaldi.tables import VectorTable
 from splda.jobs.cores import available_cores
-from splda.maths.adaptation.problem import Problem, SourceSummary
-from splda.maths.adaptation.recordings import mean_without_copies
-from splda.maths.adaptation.state import State
-from splda.maths.metrics import ErrorCurve
-from splda.maths.model import Plda
-from splda.maths.preprocessing import Preprocessing
-from splda.maths.scoring import Scorer
-from splda.maths.statistics import renumber
+from splda.plda.metrics import ErrorCurve
+from splda.plda.model import Plda
+from splda.plda.preprocessing import Preprocessing
+from splda.plda.scoring import Scorer
+from splda.plda.statistics import renumber
+from splda.recipe.data import DataDir, Evaluation, find, read_reference
 from splda.settings import Settings
-from splda.workflows import adaptation
-from splda.workflows.configuration import load_settings
-from splda.workflows.labels import training_set
-from splda.workflows.provenance import provenance_of
-from splda.workflows.recipe.data import DataDir, Evaluation, find, read_reference
-from splda.workflows.training import train_model
+from splda.settings.loading import load_settings
 
 ROOT = Path(__file__).absolute().parents[2]
 

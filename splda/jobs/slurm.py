@@ -73,7 +73,7 @@ def _output_pattern(request: JobRequest) -> str:
 
 def _batch_script(request: JobRequest) -> bytes:
     threads = request.options.num_threads or 1
-    node = shlex.join([sys.executable, "-m", "splda.jobs.node", f"--num-threads={threads}"])
+    node = shlex.join([sys.executable, "-m", "splda.cli.node", f"--num-threads={threads}"])
     number = f'{request.variable}="$SLURM_ARRAY_TASK_ID"' if request.variable else ""
     job = shlex.join([request.log, *request.argv])
     return os.fsencode(f"#!/bin/sh\nexec {node} {number} {job}\n")

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.special import ndtri
 
-from splda.maths.adaptation.state import Iteration
-from splda.maths.metrics import ErrorCurve
+from splda.adaptation.state import Iteration
+from splda.plda.metrics import ErrorCurve
 
 Drawing = Callable[[Axes], None]
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from splda.maths.metrics import ErrorCurve
-from splda.maths.vb.bayes import BayesianEstimate
+from splda.plda.metrics import ErrorCurve
 from splda.report import charts
 from splda.report.markup import Html, image, row, table, tag
 from splda.report.summary import Summary
 from splda.settings import DESCRIPTIONS, Settings, as_text
+from splda.vb.bayes import BayesianEstimate
 
 _FALSE_ALARM_RATES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 _LEAST_CERTAIN = 10

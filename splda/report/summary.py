@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from splda.maths.adaptation.state import State
-from splda.maths.calibration import Calibration
-from splda.maths.metrics import ErrorCurve, actual_dcf, cllr
-from splda.maths.model import Plda
+from splda.adaptation.state import State
+from splda.plda.calibration import Calibration
+from splda.plda.metrics import ErrorCurve, actual_dcf, cllr
+from splda.plda.model import Plda
 from splda.report.trust import Trust
 from splda.settings import Settings
 

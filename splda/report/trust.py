@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.maths.adaptation.state import State
+from splda.adaptation.state import State
 
 # The count of speakers is in doubt below this mean confidence, or if the rounds end this far apart.
 _LOW_CONFIDENCE, _UNSETTLED = 0.75, 1.5

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from splda.maths.metrics import ErrorCurve
+from splda.plda.metrics import ErrorCurve
 from splda.report.summary import Summary
 
 Tone = Literal["good", "bad", "unsure"]

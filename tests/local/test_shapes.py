@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from shapes import best_cut
 from tasks import Task
 
-from splda.maths.metrics import b_cubed
+from splda.plda.metrics import b_cubed
 
 
 @pytest.fixture(scope="module")

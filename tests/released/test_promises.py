@@ -20,7 +20,7 @@ import pytest
 import splda
 from splda import SpldaError
 from splda.formats.kaldi.tables import read_vectors
-from splda.workflows.recipe import evaluation
+from splda.recipe import evaluation
 from tests.harness import (
     change_vectors,
     config,

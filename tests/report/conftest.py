@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from splda.maths.adaptation.problem import Problem
-from splda.maths.metrics import ErrorCurve
-from splda.maths.synthetic import random_model, sample_speakers
+from splda.adaptation.problem import Problem
+from splda.backend.adaptation import adapt
+from splda.plda.metrics import ErrorCurve
+from splda.plda.synthetic import random_model, sample_speakers
 from splda.report.summary import Summary, System
 from splda.settings import Settings
-from splda.workflows.adaptation import adapt
 
 
 @pytest.fixture

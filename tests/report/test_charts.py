@@ -2,8 +2,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from splda.maths.adaptation.state import Iteration
-from splda.maths.metrics import ErrorCurve
+from splda.adaptation.state import Iteration
+from splda.plda.metrics import ErrorCurve
 from splda.report import charts
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from splda.maths.metrics import ErrorCurve
+from splda.plda.metrics import ErrorCurve
 from splda.report import charts
 from splda.report.page import report_html
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from splda.maths.metrics import ErrorCurve
+from splda.plda.metrics import ErrorCurve
 from splda.report.verdict import verdict_of
 
 

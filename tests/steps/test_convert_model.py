@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from splda.backend.models import ModelFolder, model_files
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
 from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
-from splda.maths.scoring import Scorer
-from splda.workflows.models import ModelFolder, model_files
+from splda.plda.scoring import Scorer
 from tests.harness import contents, rows, step, warnings_in
 
 RANDOM = np.random.default_rng(0)

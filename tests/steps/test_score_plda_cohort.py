@@ -6,7 +6,7 @@ import pytest
 
 from splda import SpldaError, write_plda
 from splda.formats.kaldi.tables import write_vectors
-from splda.maths.synthetic import random_model, sample_speakers
+from splda.plda.synthetic import random_model, sample_speakers
 from tests.harness import scores, shell, step
 
 TABLES = "plda", "ark:x.ark", "ark:x.ark"

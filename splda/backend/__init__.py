@@ -1,0 +1,1 @@
+"""A back end as users hold it: keyed vectors, models on disk, and the checks between them."""

@@ -1,0 +1,3 @@
+"""Now `splda.plda.model`."""
+
+from splda.plda.model import *  # noqa: F403

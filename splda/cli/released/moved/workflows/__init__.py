@@ -1,0 +1,1 @@
+"""The former home of `read_plda` and `write_plda`."""

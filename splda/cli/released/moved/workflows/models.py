@@ -1,0 +1,3 @@
+"""Now `splda.backend.models`."""
+
+from splda.backend.models import *  # noqa: F403

@@ -1,0 +1,184 @@
+"""Each point's most similar others, found by matrix products within a few cells of k-means.
+
+At equal recall this takes less time than faiss or usearch (docs/performance.md): every point is a
+query, so a cell meets all its visitors in one product.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splda.base.linalg import blocks, rescale_rows
+from splda.base.work import Runner, on_all_cores
+from splda.clustering.similarity import Similarity
+from splda.plda.statistics import sum_by_label
+
+CELL_SIZE = 1000
+# Cells that a vector searches for the neighbours that VB relies on.
+PROBES = 24
+
+_TRAINING_POINTS_PER_CELL = 40
+_TRAINING_ITERATIONS = 4
+_QUERIES_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """`index` and `similarity` are (N, k), best first.
+
+    An empty place holds the point itself, with a similarity of −∞.
+    """
+
+    index: np.ndarray
+    similarity: np.ndarray
+
+    @classmethod
+    def join(cls, parts: Iterator["Neighbours"]) -> "Neighbours":
+        index, similarity = zip(*((part.index, part.similarity) for part in parts), strict=True)
+        return cls(np.vstack(index), np.vstack(similarity))
+
+
+def find_neighbours(
+    items: Similarity,
+    k: int,
+    probes: int,
+    rng: np.random.Generator,
+    level: float = -np.inf,
+    run: Runner | None = None,
+) -> Neighbours:
+    """Find up to k neighbours for each item, among those at least as similar as `level`.
+
+    Each item searches `probes` cells, so up to `probes` × CELL_SIZE items the search is exact.
+    """
+    count, cells = len(items), -(-len(items) // CELL_SIZE)
+    if cells <= probes:
+        centres, homes = np.zeros((cells, items.points.shape[1]), "f"), np.arange(count) % cells
+    else:
+        centres = train_centres(items.points, cells, rng)
+        homes = _nearest_centres(items.points, centres, 1)[:, 0]
+    search = Search(items, centres, homes, k, min(probes, cells), level, 0, count)
+    return run(search) if run and cells > probes else search.run()
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search for the neighbours of the items from `start` to `stop`. `homes` are cells."""
+
+    items: Similarity
+    centres: np.ndarray
+    homes: np.ndarray
+    k: int
+    probes: int
+    level: float
+    start: int
+    stop: int
+
+    def share(self, rows: slice) -> "Search":
+        return replace(self, start=rows.start, stop=rows.stop)
+
+    def run(self, vectors: np.ndarray | None = None) -> Neighbours:
+        cells = _group(np.arange(len(self.items), dtype=np.int32), self.homes, len(self.centres))
+        # Queries of one cell visit much the same others, which makes for large products.
+        queries = self.start + np.argsort(self.homes[self.start : self.stop], kind="stable")
+        parts = [queries[rows] for rows in blocks(len(queries), 1, _QUERIES_AT_ONCE)]
+        found = Neighbours.join(on_all_cores(lambda part: self._search(part, cells), parts))
+        order = np.argsort(queries)
+        return Neighbours(found.index[order], found.similarity[order])
+
+    def _search(self, queries: np.ndarray, cells: list[np.ndarray]) -> Neighbours:
+        asking, places = self.items.select(queries), np.arange(len(queries), dtype=np.int32)
+        probed = _nearest_centres(asking.points, self.centres, self.probes)
+        away = probed != self.homes[queries, None]
+        to_beat = np.full(len(queries), np.nextafter(np.float32(self.level), np.float32(-np.inf)))
+        candidates = []
+        # Each query's own cell comes first, and sets a bar that few in the others pass.
+        for visitors, visited in (
+            (places, self.homes[queries]),
+            (places[away.nonzero()[0]], probed[away]),
+        ):
+            for members, guests in zip(cells, _group(visitors, visited, len(cells)), strict=True):
+                # Duplicates or one dominant speaker can crowd a cell. Each guest then meets only
+                # a part of it, which keeps the cost linear.
+                parts = -(-len(members) // (4 * CELL_SIZE)) if len(guests) else 0
+                for part in range(parts):
+                    hosts, rows = members[part::parts], guests[queries[guests] % parts == part]
+                    cell = self.items.select(hosts)
+                    for block in blocks(len(rows), len(hosts)):
+                        scores = asking.select(rows[block]).against(cell)
+                        row, column = _contenders(scores, to_beat, rows[block], self.k + 1)
+                        candidates.append((rows[block][row], hosts[column], scores[row, column]))
+        rows, columns, scores = map(np.concatenate, zip(*candidates, strict=True))
+        other = queries[rows] != columns
+        return _best_of_each(rows[other], columns[other], scores[other], queries, self.k)
+
+
+def _contenders(
+    scores: np.ndarray, to_beat: np.ndarray, rows: np.ndarray, k: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the scores are that may be among their row's k best. This can raise `to_beat`."""
+    good = scores > to_beat[rows, None]
+    # Picking each row's k best costs more than the matrix product did, so it is a last resort.
+    if np.count_nonzero(good) <= k * len(rows):
+        return np.divmod(np.flatnonzero(good), scores.shape[1])
+    best = np.argpartition(scores, -k, axis=1)[:, -k:]
+    row, place = np.nonzero(np.take_along_axis(good, best, axis=1))
+    to_beat[rows] = np.maximum(to_beat[rows], scores[np.arange(len(rows)), best[:, 0]])
+    return row, best[row, place]
+
+
+def _best_of_each(
+    rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, queries: np.ndarray, k: int
+) -> Neighbours:
+    # One sort does for two: each score is squeezed to below 1, and taken from its row's number.
+    spread = 2 * float(np.abs(scores).max(initial=0)) + 1
+    order = np.argsort(rows - scores.astype(np.float64) / spread)
+    sizes = np.bincount(rows, minlength=len(queries))
+    places = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    order, places = order[places < k], places[places < k]
+    index = np.repeat(queries.astype(np.int32)[:, None], k, axis=1)
+    similarity = np.full(index.shape, -np.inf, np.float32)
+    index[rows[order], places], similarity[rows[order], places] = columns[order], scores[order]
+    return Neighbours(index, similarity)
+
+
+def mutual_nearest(
+    i: np.ndarray, j: np.ndarray, scores: np.ndarray, least: np.ndarray
+) -> np.ndarray:
+    """The edges that are best for both their ends, and score at least each end's `least`.
+
+    Of tied edges an end takes the first, so no two of those returned share an end.
+    """
+    best = least.copy()
+    np.maximum.at(best, i, scores)
+    np.maximum.at(best, j, scores)
+    edges = np.flatnonzero((scores >= best[i]) & (scores >= best[j]))
+    chosen = np.full(len(best), len(scores))
+    np.minimum.at(chosen, i[edges], edges)
+    np.minimum.at(chosen, j[edges], edges)
+    return edges[(chosen[i[edges]] == edges) & (chosen[j[edges]] == edges)]
+
+
+def train_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    size = min(len(points), max(count * _TRAINING_POINTS_PER_CELL, CELL_SIZE))
+    sample = rescale_rows(points[rng.choice(len(points), size, replace=False)])
+    centres = sample[:count].copy()
+    for _ in range(_TRAINING_ITERATIONS):
+        sums = sum_by_label(sample, _nearest_centres(sample, centres, 1)[:, 0])
+        used = np.flatnonzero(sums.any(axis=1))
+        centres[used] = rescale_rows(sums[used])
+    return centres
+
+
+def _nearest_centres(points: np.ndarray, centres: np.ndarray, k: int) -> np.ndarray:
+    """The k nearest centres of each point, in no order."""
+    nearest = np.empty((len(points), k), np.int32)
+    for rows in blocks(len(points), len(centres)):
+        scores = points[rows] @ centres.T
+        nearest[rows] = scores.argmax(1)[:, None] if k == 1 else scores.argpartition(-k)[:, -k:]
+    return nearest
+
+
+def _group(values: np.ndarray, groups: np.ndarray, count: int) -> list[np.ndarray]:
+    ends = np.cumsum(np.bincount(groups, minlength=count))
+    return np.split(values[np.argsort(groups, kind="stable")], ends[:-1])

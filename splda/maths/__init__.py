@@ -1,1 +1,0 @@
-"""Models and inference. Arrays in, arrays out: nothing here knows of files."""

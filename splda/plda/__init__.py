@@ -1,0 +1,1 @@
+"""The PLDA model on arrays: its statistics, preprocessing, scores, calibration and metrics."""

@@ -1,0 +1,111 @@
+"""The PLDA model, in the form that Kaldi stores (paper, section 2.1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from splda.base.errors import SpldaError
+from splda.base.linalg import diagonalise, symmetric
+
+# A psi this small beside the largest is rounding error on a zero.
+_ZERO_PSI = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Plda:
+    """A vector of speaker i is φ = μ + V·y_i + ε, with y_i ~ N(0, I) and ε ~ N(0, W⁻¹).
+
+    It is held as u = transform · (φ − mean), where the within-speaker covariance is I and the
+    between-speaker covariance is diag(psi). `psi` descends, and a V of low rank is a tail of zeros.
+
+    Attributes:
+        mean: μ, (d,).
+        transform: T, (d, d).
+        psi: (d,).
+    """
+
+    mean: np.ndarray
+    transform: np.ndarray
+    psi: np.ndarray
+
+    @classmethod
+    def from_covariances(cls, mean: np.ndarray, between: np.ndarray, within: np.ndarray) -> "Plda":
+        """The model with VVᵀ = `between` and W⁻¹ = `within`, each (d, d)."""
+        psi, transform = diagonalise(between, within)
+        # An eigenvector's sign is arbitrary. Fixing it keeps near-equal models near-equal files.
+        largest = transform[np.arange(len(psi)), np.abs(transform).argmax(axis=1)]
+        psi = np.where(psi > _ZERO_PSI * psi[0], psi, 0.0)
+        return cls(np.asarray(mean, np.float64), transform * np.sign(largest)[:, None], psi)
+
+    @property
+    def dim(self) -> int:
+        """d."""
+        return len(self.mean)
+
+    @property
+    def rank(self) -> int:
+        """n_y."""
+        return int(np.count_nonzero(self.psi))
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """V, (d, n_y)."""
+        return (self._axes * np.sqrt(self.psi))[:, self.psi > 0]
+
+    @property
+    def between(self) -> np.ndarray:
+        """VVᵀ, (d, d)."""
+        return symmetric((self._axes * self.psi) @ self._axes.T)
+
+    @property
+    def within(self) -> np.ndarray:
+        """W⁻¹, (d, d)."""
+        return self._axes @ self._axes.T
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        try:
+            return np.linalg.inv(self.transform)
+        except np.linalg.LinAlgError:
+            raise SpldaError("the PLDA model's transform is singular") from None
+
+
+def total_covariance(model: Plda) -> np.ndarray:
+    return model.between + model.within
+
+
+def smooth(model: Plda, smoothing: float) -> Plda:
+    """Add a share of the between-speaker covariance to the within, as `ivector-copy-plda` does."""
+    within = 1 + smoothing * model.psi
+    return Plda(model.mean, model.transform / np.sqrt(within)[:, None], model.psi / within)
+
+
+def flatten(model: Plda, share: float) -> Plda:
+    """Move the psi of the speaker space part of the way to their mean."""
+    psi = model.psi + share * (model.psi.sum() / max(model.rank, 1) - model.psi)
+    return Plda(model.mean, model.transform, np.where(model.psi > 0, psi, 0))
+
+
+def discount(model: Plda, share: float) -> Plda:
+    """Keep a share of psi, and scale both covariances to fit the data that the model fitted."""
+    psi = share * model.psi
+    scale = np.mean((1 + model.psi) / (1 + psi))
+    return Plda(model.mean, model.transform / np.sqrt(scale), psi)
+
+
+def limit_rank(model: Plda, rank: int | None) -> Plda:
+    """Keep the `rank` strongest directions of the speaker space."""
+    if rank is None:
+        return model
+    return Plda(model.mean, model.transform, np.where(np.arange(model.dim) < rank, model.psi, 0))
+
+
+def average(models: Sequence[Plda], weights: Sequence[float] | None = None) -> Plda:
+    """Average μ, VVᵀ and W⁻¹. V itself is defined only up to a rotation."""
+    return Plda.from_covariances(
+        np.average([model.mean for model in models], axis=0, weights=weights),
+        np.average([model.between for model in models], axis=0, weights=weights),
+        np.average([model.within for model in models], axis=0, weights=weights),
+    )

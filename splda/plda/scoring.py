@@ -1,0 +1,127 @@
+"""Kaldi's log-likelihood ratio: is a test vector from an enrolled speaker, or from a new one?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from splda.base.linalg import blocks, pair_dots, project
+from splda.plda.model import Plda
+
+# Scoring all pairs by one matrix product is quicker than picking trials out, up to this many
+# pairs for each trial.
+_PAIRS_PER_TRIAL = 15
+# From this many trials for each model, a product for each model repays the sorting.
+_TRIALS_PER_MODEL = 30
+_LONGEST_RUN = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """A model with Kaldi's two options for the length of a vector in the model's space."""
+
+    model: Plda
+    normalize_length: bool = True
+    simple_length_normalization: bool = False
+
+    def pair(
+        self, enroll: np.ndarray, test: np.ndarray, counts: np.ndarray | None = None
+    ) -> "Pairs":
+        """Prepare to score `enroll`, each the mean of `counts` vectors (1 each), against `test`."""
+        psi = self.model.psi
+        sizes, group = np.unique(
+            np.ones(len(enroll)) if counts is None else counts, return_inverse=True
+        )
+        # Given its speaker's mean u, a test vector is N(pull · u, variance).
+        pull = sizes[:, None] * psi / (sizes[:, None] * psi + 1)
+        variance = 1 + psi / (sizes[:, None] * psi + 1)
+        constant = np.log((1 + psi) / variance).sum(axis=1) / 2
+
+        models = self.embed(enroll, sizes[group])
+        model_offsets = constant[group]
+        for rows in blocks(*models.shape):
+            expected = models[rows] * pull[group[rows]]
+            slope = expected / variance[group[rows]]
+            model_offsets[rows] -= (slope * expected).sum(axis=1) / 2
+            models[rows] = slope
+
+        tests = self.embed(test, np.ones(len(test)))
+        test_offsets = np.empty((len(sizes), len(tests)))
+        for rows in blocks(*tests.shape):
+            squares = np.square(tests[rows], dtype=np.float64)
+            test_offsets[:, rows] = (1 / (1 + psi) - 1 / variance) @ squares.T / 2
+        return Pairs(models, model_offsets, group, tests, test_offsets)
+
+    def embed(self, vectors: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """u = T(φ − μ), scaled as the options say."""
+        points = project(vectors, self.model.mean, self.model.transform)
+        if self.normalize_length:
+            for rows in blocks(*points.shape):
+                squares = np.square(points[rows], dtype=np.float64)
+                if not self.simple_length_normalization:
+                    squares /= self.model.psi + 1 / counts[rows, None]
+                length = np.sqrt(squares.mean(axis=1, keepdims=True))
+                points[rows] /= np.where(length > 0, length, 1)
+        return points
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """score(e, t) = models[e] · tests[t] + model_offsets[e] + test_offsets[group[e], t].
+
+    Enrolment models with the same number of utterances form a group.
+    """
+
+    models: np.ndarray
+    model_offsets: np.ndarray
+    group: np.ndarray
+    tests: np.ndarray
+    test_offsets: np.ndarray
+
+    def matrix(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
+        """The scores of a range of models against a range of tests."""
+        scores = self.test_offsets[self.group[rows], columns] + self.model_offsets[rows, None]
+        return scores + self.models[rows] @ self.tests[columns].T
+
+    def trials(self, enroll: np.ndarray, test: np.ndarray) -> np.ndarray:
+        """The score of model `enroll[k]` against test `test[k]`, for every k."""
+        if len(self.models) * len(self.tests) <= _PAIRS_PER_TRIAL * len(enroll):
+            dots = (self.models @ self.tests.T)[enroll, test]
+        elif len(enroll) >= _TRIALS_PER_MODEL * len(self.models):
+            dots = self._dots_by_model(enroll, test)
+        else:
+            dots = pair_dots(self.models, enroll, self.tests, test)
+        return dots + self.model_offsets[enroll] + self.test_offsets[self.group[enroll], test]
+
+    def _dots_by_model(self, enroll: np.ndarray, test: np.ndarray) -> np.ndarray:
+        # NumPy sorts integers of up to 16 bits in linear time.
+        order = np.argsort(enroll.astype(np.min_scalar_type(len(self.models))), kind="stable")
+        test, dots = test[order], np.empty(len(test), np.result_type(self.models, self.tests))
+        ends = np.cumsum(np.bincount(enroll)).tolist()
+        for model, first, end in zip(self.models, [0, *ends], ends, strict=False):
+            for start in range(first, end, _LONGEST_RUN):
+                run = slice(start, min(start + _LONGEST_RUN, end))
+                dots[order[run]] = self.tests.take(test[run], axis=0) @ model
+        return dots
+
+
+@dataclass(frozen=True, eq=False)
+class TrialScoring:
+    """Trial k sets `enroll[enroll_index[k]]`, a mean of `counts` vectors, against a test vector."""
+
+    enroll: np.ndarray
+    counts: np.ndarray
+    test: np.ndarray
+    enroll_index: np.ndarray
+    test_index: np.ndarray
+    scorer: Scorer
+
+    def share(self, trials: slice) -> "TrialScoring":
+        """Some of the trials, with only the vectors that they use."""
+        models, enroll_index = np.unique(self.enroll_index[trials], return_inverse=True)
+        tests, test_index = np.unique(self.test_index[trials], return_inverse=True)
+        vectors = self.enroll[models], self.counts[models], self.test[tests]
+        return TrialScoring(*vectors, enroll_index, test_index, self.scorer)
+
+    def run(self) -> np.ndarray:
+        pairs = self.scorer.pair(self.enroll, self.test, self.counts)
+        return pairs.trials(self.enroll_index, self.test_index)

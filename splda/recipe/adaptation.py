@@ -1,0 +1,168 @@
+"""Stages 2 and 3: cluster the new vectors, and adapt the model to them."""
+
+import argparse
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from splda.adaptation.problem import Problem
+from splda.adaptation.recordings import mean_without_copies
+from splda.adaptation.state import Iteration
+from splda.backend.adaptation import (
+    ADAPTATION_SETTINGS,
+    adapt,
+    first_clusters,
+    named,
+    problem_of,
+    utt2spk_of,
+)
+from splda.backend.checks import check_fit
+from splda.backend.labels import as_utt2spk, read_known, read_start, speaker_names
+from splda.backend.models import MODEL_FILES, ModelFolder, model_files
+from splda.backend.provenance import read_provenance
+from splda.backend.state_file import write_state
+from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
+from splda.formats.kaldi.tables import VectorTable
+from splda.formats.tsv import write_tsv
+from splda.recipe.checkpoint import Checkpoint
+from splda.recipe.data import DataDir
+from splda.recipe.model_dirs import (
+    STATE_FILE,
+    SUMMARY_FILE,
+    files_of,
+    prepare_in_place,
+    read_source_model,
+)
+from splda.recipe.records import Record, of_files, of_labels, of_table
+from splda.recipe.stage import RECORD_FILE, Stage
+from splda.settings import Settings, names_of_stage
+
+logger = logging.getLogger(__name__)
+
+PROVENANCE_OPTIONS = {
+    "utt2uniq": "the original of each augmented copy (default: that of <adapt-dir>)",
+    "segments": "each vector's recording, start and end (default: those of <adapt-dir>)",
+}
+
+
+@dataclass(frozen=True)
+class NewDomain:
+    """The source model, and the unlabelled set that it is to be adapted to."""
+
+    model: Path
+    data: DataDir
+
+    def digests(self, raw: VectorTable) -> dict[str, str]:
+        model = [*model_files(self.model), self.model / SUMMARY_FILE]
+        lists = zip(("adapt/utt2uniq", "adapt/segments"), self.data.provenance_files, strict=True)
+        return {
+            "the output of stage 1 (training)": of_files(model),
+            "the data in adapt/": of_table(raw),
+        } | {name: of_files([path]) for name, path in lists if path}
+
+    def pose(
+        self, raw: VectorTable, settings: Settings, known: np.ndarray | None = None
+    ) -> tuple[ModelFolder, VectorTable, Problem]:
+        """The model centred on the set, the set preprocessed, and their problem. Spends `raw`."""
+        model, summary = read_source_model(self.model)
+        model.check(raw, f"the model {self.model}")
+        model = model.recentred(mean_without_copies(raw.vectors))
+        table = prepare_in_place(model, raw)
+        if summary is None:
+            check_fit(table, model.plda, str(self.model))
+        provenance = read_provenance(table, *self.data.provenance_files)
+        return model, table, problem_of(model.plda, table, settings, summary, known, provenance)
+
+
+def start_clusters(
+    domain: NewDomain, start_labels: Path | None, out: Path, options: argparse.Namespace
+) -> None:
+    start, sources = out / "utt2spk", [domain.model, domain.data.path, start_labels]
+    if options.check and not start.exists():
+        return  # Stage 3 asks for a start if it needs one. The user's own adapted model does not.
+    with Stage(2, options, [start], lambda: [start], sources) as stage:
+        if stage.is_users_own():
+            return
+        if start_labels:
+            logger.info("using your own %s", start_labels)
+            stage.settings = replace(stage.settings, start="labels")
+        table = domain.data.vectors()
+        digests = domain.digests(table) | _of_list("--start-labels", start_labels)
+        if stage.is_up_to_date(digests, _clustering_settings(stage.settings)):
+            return
+        _, table, problem = domain.pose(table, stage.settings)
+        labels = (
+            read_start(table, start_labels)
+            if start_labels
+            else first_clusters(problem, stage.jobs())
+        )
+        names = speaker_names(int(labels.max()) + 1)
+        logger.info("%d clusters", len(names))
+        with stage.writing():
+            write_utt2spk(start, as_utt2spk(table.keys, labels, names))
+
+
+def adapt_model(
+    domain: NewDomain,
+    start: Path,
+    known_labels: Path | None,
+    out: Path,
+    options: argparse.Namespace,
+) -> None:
+    targets = [
+        out / name for name in (*MODEL_FILES, "utt2spk", "spk2utt", "history.tsv", STATE_FILE)
+    ]
+    sources = [domain.model, domain.data.path, start, known_labels]
+    with Stage(3, options, targets, lambda: files_of(out), sources) as stage:
+        if stage.is_users_own():
+            return
+        settings, table = stage.settings, domain.data.vectors()
+        digests = domain.digests(table)
+        is_clustered = _is_clustered(start, digests, settings)
+        digests |= _of_list("--known-labels", known_labels) | {
+            "the output of stage 2 (clustering)": of_files([start]),
+            "who made the start": "splda" if is_clustered else "the user",
+        }
+        if stage.is_up_to_date(digests, ADAPTATION_SETTINGS):
+            return
+
+        known, labels = read_known(table, known_labels), read_start(table, start)
+        source, table, problem = domain.pose(table, settings, known.index)
+        checkpoint = Checkpoint(out, stage.inputs, stage.warnings)
+        state = adapt(
+            *(problem, None if is_clustered else labels, checkpoint.restore()),
+            clusters=labels,
+            jobs=stage.jobs(),
+            after_each=checkpoint.save if settings.method == "vb" else lambda state: None,
+        )
+        saved = named(state, table, known)
+        utt2spk = utt2spk_of(saved)
+        with stage.writing():
+            ModelFolder(source.preprocessing, state.model()).write(out)
+            write_utt2spk(out / "utt2spk", utt2spk)
+            write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
+            write_tsv(out / "history.tsv", Iteration._fields, state.history)
+            write_state(out / STATE_FILE, saved)
+        checkpoint.remove()
+
+
+def _is_clustered(start: Path, digests: dict[str, str], settings: Settings) -> bool:
+    """Whether a start is stage 2's own guess, which a later clustering may replace."""
+    record = Record.read(start.parent / RECORD_FILE, 2)
+    record = record if record.stage == 2 else Record(record.path, 2)
+    if not record.vouches_for([start]) or "--start-labels" in record.inputs:
+        return False
+    if cause := record.change(digests, settings, _clustering_settings(settings)):
+        logger.warning("%s is stale, and is used all the same: %s", start, cause)
+    return True
+
+
+def _clustering_settings(settings: Settings) -> list[str]:
+    compares_counts = isinstance(settings.num_speakers, tuple)  # By running VB on each.
+    return ["rank", *names_of_stage(2), *names_of_stage(3) * compares_counts]
+
+
+def _of_list(option: str, utt2spk: Path | None) -> dict[str, str]:
+    return {option: of_labels(read_utt2spk(utt2spk).items())} if utt2spk else {}

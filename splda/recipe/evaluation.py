@@ -1,0 +1,117 @@
+"""Stage 5: gather what the run found, and write it up."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from splda.backend.labels import number_speakers
+from splda.backend.models import ModelFolder
+from splda.base.errors import SpldaError
+from splda.formats.kaldi.lists import read_utt2spk
+from splda.formats.kaldi.trials import Trials, read_scores, read_trials
+from splda.formats.labelled_scores import label_scores
+from splda.formats.streams import check_writable, write_text
+from splda.plda.metrics import ErrorCurve, adjusted_rand_index, b_cubed
+from splda.plda.model import Plda
+from splda.recipe.calibration import CALIBRATION_FILE, read_calibration
+from splda.recipe.data import NO_TRIALS, read_reference
+from splda.recipe.model_dirs import state_of
+from splda.recipe.records import Record
+from splda.recipe.scoring import beside
+from splda.recipe.stage import RECORD_FILE
+from splda.report.page import brief_html, report_html
+from splda.report.results import brief_text, results_text
+from splda.report.summary import Agreement, Brief, Summary, System
+from splda.settings import Settings
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The folders that stages 1 to 4 wrote."""
+
+    source: Path
+    init: Path
+    adapt: Path
+    scores: Path
+
+
+def evaluate(
+    exp: Experiment, trials: Path, reference: Path | None, task: Path, settings: Settings, out: Path
+) -> None:
+    """`task` is the data that the write-up names."""
+    out.mkdir(parents=True, exist_ok=True)
+    check_writable(out / "RESULTS", out / "report.html")
+    folders = exp.source, exp.init, exp.adapt
+    records = [Record.read(folder / RECORD_FILE, stage) for stage, folder in enumerate(folders, 1)]
+    for name in ("unadapted", "adapted"):
+        records.append(Record.read(beside(exp.scores / name, RECORD_FILE), 4))
+    warnings = list(dict.fromkeys(str(text) for record in records for text in record.warnings))
+    listed = None if trials == NO_TRIALS else read_trials(trials)
+    if listed and listed.is_target is not None and len(np.unique(listed.is_target)) == 1:
+        warnings.append("the trials are all of one kind, so there are no error rates")
+
+    source, adapted = (ModelFolder.read(folder).plda for folder in (exp.source, exp.adapt))
+    files = {
+        "unadapted": (source, "unadapted", records[3]),
+        "adapted": (adapted, "adapted", records[4]),
+    }
+    if settings.as_norm:
+        files["as-norm"] = adapted, "adapted.asnorm", records[4]
+    systems, labels = {}, []
+    for name, (model, file, record) in files.items():
+        systems[name], is_target = _system(model, exp.scores / file, record, listed, settings)
+        labels.append(is_target)
+    if len({each.tobytes() for each in labels if each is not None}) > 1:
+        raise SpldaError(f"the files in {exp.scores} leave out different trials")
+
+    common = str(task), (task / "SYNTHETIC").exists(), settings
+    if saved := state_of(exp.adapt):
+        line = exp.scores / CALIBRATION_FILE
+        if settings.calibrate:
+            records[4].vouches_for([line])
+        summary = Summary(
+            *common,
+            state=saved.state,
+            keys=saved.keys,
+            speaker_names=saved.speaker_names,
+            systems=systems,
+            is_target=labels[0],
+            agreement=_agreement(reference, saved.keys, saved.state.labels),
+            warnings=warnings,
+            calibration=read_calibration(line) if settings.calibrate else None,
+        )
+        results, report = results_text(summary), report_html(summary)
+    else:
+        path = exp.adapt / "utt2spk"
+        found = read_utt2spk(path) if path.exists() else {}
+        speakers, names = number_speakers(found.values())
+        agreement = _agreement(reference, list(found), speakers) if found else None
+        brief = Brief(*common, systems, str(exp.adapt), len(names), agreement, warnings)
+        results = brief_text(brief)
+        report = brief_html(str(task), results)
+    write_text(out / "RESULTS", results)
+    write_text(out / "report.html", report)
+
+
+def _system(
+    model: Plda, path: Path, record: Record, trials: Trials | None, settings: Settings
+) -> tuple[System, np.ndarray | None]:
+    """Also gives which of the scores are of targets, if there are both kinds."""
+    if trials is None:
+        return System(model, None, None), None
+    record.vouches_for([path])
+    scored, scores = read_scores(path)
+    if trials.is_target is None or trials.is_target.all() or not trials.is_target.any():
+        return System(model, scores, None), None
+    scores, is_target = label_scores(scored, scores, trials, settings.skip_missing_trials)
+    return System(model, scores, ErrorCurve.of(scores, is_target)), is_target
+
+
+def _agreement(path: Path | None, keys: list[str], labels: np.ndarray) -> Agreement | None:
+    if path is None:
+        return None
+    reference = read_reference(path, keys)
+    listed = np.flatnonzero(reference.index >= 0)
+    truth, found = reference.index[listed], labels[listed]
+    return Agreement(len(reference.names), adjusted_rand_index(truth, found), b_cubed(truth, found))

@@ -1,0 +1,91 @@
+"""Stage 4: score the trials with one model."""
+
+import argparse
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from splda.backend.models import ModelFolder, model_files
+from splda.backend.scoring import score
+from splda.base.errors import SpldaError
+from splda.formats.kaldi.tables import VectorTable
+from splda.formats.kaldi.trials import write_scores
+from splda.recipe.adaptation import NewDomain
+from splda.recipe.calibration import CALIBRATION_FILE, find_calibration, write_calibration
+from splda.recipe.data import NO_TRIALS, DataDir, Evaluation
+from splda.recipe.model_dirs import STATE_FILE, files_of, prepare_in_place, read_model
+from splda.recipe.records import digest, of_files, of_table
+from splda.recipe.stage import RECORD_FILE, Stage
+
+logger = logging.getLogger(__name__)
+
+
+def beside(scores: Path, name: str) -> Path:
+    """A file that goes with a file of scores. Those of `adapted` have the bare name."""
+    return scores.with_name(name if scores.name == "adapted" else f"{scores.name}.{name}")
+
+
+def score_trials(args: argparse.Namespace) -> None:
+    """`args` is the command line of score-trials."""
+    out, folder, has_trials = args.scores_out, args.model_dir, args.trials != NO_TRIALS
+    normalised, calibrated = (Path(f"{out}.{ending}") for ending in ("asnorm", "calibrated"))
+    targets = [out, normalised, calibrated, line := beside(out, CALIBRATION_FILE)]
+    sources = [args.trials, args.enroll_spk2utt, *files_of(folder)]
+    record = beside(out, RECORD_FILE)
+    with Stage(4, args, targets, lambda: [out] * has_trials, sources, record) as stage:
+        if stage.is_users_own():
+            return
+        settings, found = stage.settings, None
+        if has_trials:
+            sides = DataDir(args.enroll_dir, args.enroll_spk2utt), DataDir(args.test_dir)
+            found = Evaluation.read(*sides, args.trials, settings.skip_missing_trials)
+        if stage.is_up_to_date(_digests(folder, args.mean_of, found)):
+            return
+
+        model, scores = _read_model(folder, args.mean_of), {}
+        as_norm = settings.as_norm and args.adapt
+        calibrate = settings.calibrate and args.adapt and args.source_model
+        if (settings.as_norm and not as_norm) or (settings.calibrate and not calibrate):
+            logger.info("AS-norm needs --adapt, and calibration --source-model too")
+        if found is None:
+            logger.info("there are no trials to score")
+        else:
+            vectors = model.prepare(found.enroll), found.counts, model.prepare(found.test)
+            cohort = prepare_in_place(model, DataDir(args.adapt).vectors()) if as_norm else None
+            jobs = stage.jobs(out.name)
+            both = score(model.plda, settings, *vectors, found.trials, cohort, jobs, out.name)
+            scores = {out: both[0], normalised: both[1]} if as_norm else {out: both[0]}
+        if calibrate:
+            domain = NewDomain(args.source_model, DataDir(args.adapt))
+            counts = found.counts if found else np.ones(1)
+            calibration = find_calibration(domain, folder, settings, counts)
+            if calibration and found:
+                scores[calibrated] = calibration.apply(both[1])
+
+        with stage.writing(*{*targets} - {*scores}):
+            for path, values in scores.items():
+                assert found is not None
+                write_scores(path, found.trials, values)
+            if calibrate:
+                write_calibration(line, calibration, stage.inputs)
+
+
+def _digests(model: Path, mean_of: Path | None, found: Evaluation | None) -> dict[str, str]:
+    digests = {"the model": of_files([*model_files(model), model / "utt2spk", model / STATE_FILE])}
+    if found:
+        trials, tables = found.trials, (of_table(found.enroll) + of_table(found.test)).encode()
+        keys = "\n".join(trials.enroll_keys + trials.test_keys).encode()
+        data = digest(tables, found.counts, keys, trials.enroll_index, trials.test_index)
+    digests["the data in enroll/, test/ or trials"] = data if found else ""
+    return digests | ({"--mean-of": of_files(model_files(mean_of))} if mean_of else {})
+
+
+def _read_model(path: Path, mean_of: Path | None) -> ModelFolder:
+    model = read_model(path, 3)[0]
+    if mean_of is None:
+        return model
+    if not len(mean := ModelFolder.read(mean_of).preprocessing.mean):
+        raise SpldaError(f"{mean_of} has no mean.vec, the mean of the new domain")
+    model.check(VectorTable(["mean"], mean[None], str(mean_of)), f"the model {path}")
+    return model.recentred(mean)

@@ -1,0 +1,117 @@
+"""What stages 1 to 4 share: how their outputs are replaced or checked."""
+
+import argparse
+import glob
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from splda.backend.jobs import jobs_in
+from splda.base.errors import SpldaError
+from splda.formats.streams import check_writable
+from splda.recipe.records import Record, of_files, of_settings
+from splda.settings import names_of_stage
+from splda.settings.loading import load_settings
+
+if TYPE_CHECKING:
+    from splda.backend.parallel import Jobs
+
+logger = logging.getLogger(__name__)
+
+RECORD_FILE = "stage.json"
+
+
+class Stage(logging.Handler):
+    """One run of a stage, or with `--check` one check of it. As a handler, it keeps its warnings.
+
+    Args:
+        options: holds those that `stage_parser` adds.
+        targets: every file that it may write or remove, all in one folder.
+        products: gives those that later stages cannot do without.
+        sources: the files and folders that it reads, which must not be written over.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        options: argparse.Namespace,
+        targets: list[Path],
+        products: Callable[[], list[Path]],
+        sources: list[Path | None],
+        record: Path | None = None,
+    ) -> None:
+        super().__init__(logging.WARNING)
+        self.number, self.settings = number, load_settings(options.config)
+        self.warnings: list[str] = []
+        self._options, self._sources = options, sources
+        self._targets, self._products, self._folder = targets, products, targets[0].parent
+        self._path = record or self._folder / RECORD_FILE
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.warnings:
+            self.warnings.append(message)
+
+    def __enter__(self) -> "Stage":
+        if not self._options.check:
+            self._make_room()
+        logging.getLogger("splda").addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger("splda").removeHandler(self)
+
+    def is_users_own(self) -> bool:
+        """With `--check`, whether the user made all the output, which no input can make stale."""
+        if not self._options.check:
+            return False
+        record, products = Record.read(self._path, self.number), self._products()
+        if record.vouches_for(products):
+            record.require(self._folder / name for name in record.outputs)
+            return not record.inputs
+        return record.foreign(products) == products
+
+    def is_up_to_date(self, digests: dict[str, str], settings: list[str] | None = None) -> bool:
+        """Note what the result depends on. With `--check` that is all: true, or an error."""
+        names = settings or names_of_stage(self.number)
+        self.inputs = digests | of_settings(self.settings, names)
+        if self._options.check:
+            record = Record.read(self._path, self.number)
+            if cause := record.change(digests, self.settings, names):
+                raise record.stale(cause)
+        return self._options.check
+
+    def jobs(self, name: str = "splda") -> "Jobs | None":
+        return jobs_in(self._folder, self._options.nj, self._options.cmd, name)
+
+    @contextmanager
+    def writing(self, *obsolete: Path) -> Iterator[None]:
+        """Replace the outputs. What is `obsolete` would pass for this run's, and is removed."""
+        with suppress(SpldaError):  # A damaged record does not say whose the files are.
+            self._put_aside(Record.read(self._path, self.number))
+        Record(self._path, self.number, finished=False).write()
+        for path in obsolete:
+            path.unlink(missing_ok=True)
+        yield
+        written = dict.fromkeys([*self._products(), *self._targets])
+        outputs = {path.name: of_files([path]) for path in written if path.exists()}
+        Record(self._path, self.number, self.inputs, outputs, self.warnings).write()
+
+    def _make_room(self) -> None:
+        written = {os.path.realpath(path) for path in (self._folder, *self._targets)}
+        for source in filter(None, self._sources):
+            if os.path.realpath(source) in written:
+                raise SpldaError(f"{source} is an input, and would be overwritten; write elsewhere")
+        self._folder.mkdir(parents=True, exist_ok=True)
+        check_writable(self._path, *self._targets)
+        for path in (self._path, *self._targets):
+            for leftover in self._folder.glob(f".{glob.escape(path.name)}.*.tmp"):  # From a kill.
+                leftover.unlink()
+
+    def _put_aside(self, record: Record) -> None:
+        for path in record.foreign(self._targets) if record.finished else ():
+            (self._folder / ".backup").mkdir(exist_ok=True)
+            moved = path.replace(self._folder / ".backup" / path.name)
+            logger.info("%s was your own, and is now %s", path, moved)

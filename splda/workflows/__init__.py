@@ -1,1 +1,0 @@
-"""What the steps do: join the formats to the maths."""
