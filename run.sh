@@ -15,6 +15,7 @@ Usage: $0 [options]
   --cmd CMD            run jobs with run_slurm.py, run.pl, queue.pl... (default: locally)
   --known-labels FILE  utt2spk for some of adapt/; these stay fixed
   --start-labels FILE  utt2spk for all of adapt/, to start from
+  --columns CHOICES    what the columns of a list hold, such as speaker=spk_id or trials:test=3
   --no-commands true   refuse to run commands found inside scp files
 
 For a Kaldi tree, each of these replaces one part of --data:
@@ -25,10 +26,10 @@ For a Kaldi tree, each of these replaces one part of --data:
 root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")" && pwd)
 paths=(data exp source source_spk2utt source_model adapt utt2uniq segments reference
   enroll enroll_spk2utt test trials known_labels start_labels)
-options=("${paths[@]}" config stage stop_stage nj cmd no_commands)
+options=("${paths[@]}" config stage stop_stage nj cmd columns no_commands)
 data='' exp='' source='' source_spk2utt='' source_model='' adapt='' utt2uniq='' segments=''
 reference='' enroll='' enroll_spk2utt='' test='' trials='' known_labels='' start_labels=''
-config=$root/conf/adapt.yaml stage=0 stop_stage=5 nj=1 cmd='' no_commands=false
+config=$root/conf/adapt.yaml stage=0 stop_stage=5 nj=1 cmd='' columns='' no_commands=false
 . "$root/utils/parse_options.sh"
 . "$root/utils/stages.sh"
 check_options "$@"

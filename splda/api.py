@@ -18,6 +18,7 @@ from splda.backend.provenance import provenance_of
 from splda.backend.state_file import SavedState, read_state, write_state
 from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError, about
+from splda.formats.kaldi.lists import unknown_speakers
 from splda.formats.kaldi.segments import Segment
 from splda.formats.kaldi.tables import VectorTable
 from splda.plda.model import Plda
@@ -227,7 +228,10 @@ def _numbers(labels: LabelList, table: VectorTable, name: str, partial: bool = F
             f"{name}: expected one speaker for each row, not a {type(labels).__name__}"
         )
     try:
-        index = number_speakers(None if _is_unknown(s, partial) else s for s in labels)[0]
+        speakers = [None if _is_unknown(speaker, partial) else speaker for speaker in labels]
+        outcome = "those rows have none" if partial else "leave out its rows, which count as one"
+        unknown = unknown_speakers(speakers, name, outcome)
+        index = number_speakers(None if partial and str(s) in unknown else s for s in speakers)[0]
     except (TypeError, ValueError):
         raise SpldaError(f"{name}: expected a flat list of names or numbers") from None
     if len(index) != len(table):

@@ -11,6 +11,7 @@ check_options() {
   [[ $# -eq 0 ]] || die "unexpected argument '$1'; see --help"
   ((stage <= stop_stage && stage <= 5 && stop_stage >= 0)) ||
     die "nothing to run from stage $stage to $stop_stage; the stages are 0 to 5"
+  [[ -z ${columns:-} ]] || export SPLDA_COLUMNS=$columns
   case $no_commands in
     [Tt] | [Tt][Rr][Uu][Ee] | 1 | '') export SPLDA_NO_COMMANDS=1 ;;
     [Ff] | [Ff][Aa][Ll][Ss][Ee] | 0) ;;

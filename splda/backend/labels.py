@@ -10,7 +10,7 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.keys import first_few, places_of
-from splda.formats.kaldi.lists import read_utt2spk, spk2utt_to_utt2spk
+from splda.formats.kaldi.lists import known_only, read_utt2spk, spk2utt_to_utt2spk, unknown_speakers
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename
 from splda.plda.statistics import renumber
@@ -42,11 +42,16 @@ def read_known(table: VectorTable, utt2spk: Filename | None) -> Labels:
     """Labels for some of a table. A speaker of −1 is none, as it is in Python."""
     listed = read_utt2spk(utt2spk) if utt2spk else {}
     known = {key: speaker for key, speaker in listed.items() if speaker not in ("-1", "-1.0")}
+    known = known_only(known, str(utt2spk), "those vectors are not fixed")
     return _labels_within(table, known, str(utt2spk))
 
 
 def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
-    labels = _labels_within(table, read_utt2spk(utt2spk), str(utt2spk))
+    listed = read_utt2spk(utt2spk)
+    unknown = unknown_speakers(listed.values(), str(utt2spk), "each such vector starts alone")
+    # No name in a list has a space.
+    listed |= {key: f" {key}" for key, speaker in listed.items() if speaker in unknown}
+    labels = _labels_within(table, listed, str(utt2spk))
     if (missing := labels.index < 0).any():
         raise SpldaError(f"{utt2spk}: no speaker for {_vectors(table, missing)}")
     return labels.index
@@ -68,6 +73,9 @@ def training_set(
     """
     if sum(map(len, spk2utt.values())) == len(spk2utt):
         spk2utt_to_utt2spk(spk2utt, name)  # Tells a utt2spk for what it is.
+    unknown = unknown_speakers(spk2utt, name, "its vectors are left out")
+    if not (spk2utt := {who: keys for who, keys in spk2utt.items() if who not in unknown}):
+        raise SpldaError(f"{name}: no speaker is known")
     rows, speakers = listed_rows(table, spk2utt, name)
     times = np.bincount(rows, minlength=len(table))
     if not times.all():
@@ -84,15 +92,18 @@ def listed_rows(
     table: VectorTable, spk2utt: Mapping[str, Sequence[str]], name: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The row of each listed utterance that has a vector, and its speaker's place in the list."""
-    listed = list(chain(*spk2utt.values()))
-    speakers = np.repeat(np.arange(len(spk2utt)), list(map(len, spk2utt.values())))
+    groups = list(spk2utt.values())
+    if "," in "".join(chain(*groups)) and "," not in "".join(table.keys):  # As ASVspoof joins them.
+        groups = [" ".join(keys).replace(",", " ").split() for keys in groups]
+    listed = list(chain(*groups))
+    speakers = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     if listed == table.keys:  # As Kaldi sorts its folders.
         return np.arange(len(table)), speakers
     rows = np.array(places_of(listed, table.keys))
     if (absent := rows < 0).all():
         raise SpldaError(
             f"{name}: none of its utterances ({first_few(listed)}) is in {table.name} "
-            f"({first_few(table.keys)})"
+            f"({first_few(table.keys)}); if they are in another column, choose it with --columns"
         )
     if keys := list(compress(listed, absent)):
         logger.warning(

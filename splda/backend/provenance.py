@@ -8,7 +8,7 @@ import numpy as np
 
 from splda.adaptation.provenance import Provenance
 from splda.backend.labels import number_speakers
-from splda.formats.kaldi.lists import read_utt2spk
+from splda.formats.kaldi.lists import known_only, read_utt2spk
 from splda.formats.kaldi.segments import Segment, read_segments
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename
@@ -29,7 +29,9 @@ def read_provenance(
     originals = None
     if utt2uniq:
         # An utterance that is not listed may still be the original of those that are.
-        listed = column(read_utt2spk(utt2uniq), utt2uniq)
+        listed = column(
+            known_only(read_utt2spk(utt2uniq), str(utt2uniq), "those stand alone"), utt2uniq
+        )
         originals = number_speakers(a or b for a, b in zip(listed, table.keys, strict=True))[0]
     return provenance_of(originals, column(read_segments(segments), segments) if segments else None)
 

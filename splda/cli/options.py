@@ -12,6 +12,7 @@ from typing import Any, NoReturn, TypeVar
 
 from splda.base.errors import SpldaError
 from splda.cli.console import program_name, set_verbosity
+from splda.formats.choices import COLUMNS_VARIABLE, join_choices
 from splda.formats.kaldi.option_file import parse_option_file
 from splda.formats.streams import NO_COMMANDS_VARIABLE, input_name
 
@@ -29,6 +30,12 @@ def step_parser(doc: str | None) -> argparse.ArgumentParser:
     )
     add_flag(standard, "--print-args", help="print the command line to standard error")
     add_flag(standard, "--no-commands", help="refuse to run commands found inside scp files")
+    standard.add_argument(
+        "--columns",
+        action="append",
+        metavar="[FILE:]ROLE=COLUMN,...",
+        help="say what a list's columns hold, by title or number: speaker=spk_id, scores:test=3",
+    )
     return parser
 
 
@@ -122,6 +129,8 @@ class _StepParser(argparse.ArgumentParser):
         if parsed.no_commands:
             # In the environment, so that it binds the jobs that this step starts too.
             os.environ[NO_COMMANDS_VARIABLE] = "1"
+        if parsed.columns:
+            os.environ[COLUMNS_VARIABLE] = join_choices(parsed.columns)
         return parsed, rest
 
     def error(self, message: str) -> NoReturn:

@@ -1,9 +1,7 @@
-"""The words that tell a list's columns apart: titles, labels, and those of other kinds of file."""
+"""The words that tell a list's columns apart: labels, numbers, and those of other kinds of file."""
 
 import re
 from collections.abc import Iterable, Sequence
-
-from splda.base.errors import SpldaError
 
 Rows = Sequence[Sequence[str]]
 
@@ -19,27 +17,6 @@ _NONTARGET = (
 _LABELS = dict.fromkeys(_TARGET.split(), True) | dict.fromkeys(_NONTARGET.split(), False)
 _JOINER = re.compile(rf"(?<=[a-z])[-_{GAP}]")
 _NUMBER = r"[-+−]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
-
-_NOUN = "(?:id|key|name|file|path|wav|audio|utt|utterance|seg|segment|model|spk|speaker)"
-_SPEAKER = f"(?:speaker|spkr?|subject){_NOUN}*"
-_UTTERANCE = f"(?:utt|utterance|seg|segment)s?{_NOUN}*"
-# Each role's titles, in lower case and without punctuation, the surest first.
-_TITLES = {
-    "enroll": (f"(?:enroll?(?:ment)?|model|ref|reference){_NOUN}*", _SPEAKER),
-    "test": (f"(?:test|probe|eval|evaluation|verification){_NOUN}*", _UTTERANCE),
-    "label": ("label|targettype|istarget", "key|class|(?:ground)?truth|answer|(?:trial)?type",
-              "target|(?:is)?(?:same|match)(?:speaker|spk)?"),
-    "score": ("scores?|llr", ".*(?:score|llr|similarity)|cosine"),
-    "side": ("side|channel",),
-    "utterance": (_UTTERANCE, f"(?:file|wav|path|audio){_NOUN}*", "id|key"),
-    "speaker": (f"model{_NOUN}*", _SPEAKER, f"(?:label|class|cluster|uniq|original){_NOUN}*"),
-    "key": (f"(?:model|speaker|spk|reco|recording|key){_NOUN}*",),
-    "count": ("count|num(?:utts|utterances|spk|speakers)?",),
-    "recording": (f"(?:reco|recording){_NOUN}*",),
-    "start": ("(?:start|begin)(?:time)?",),
-    "end": ("(?:end|stop)(?:time)?",),
-}  # fmt: skip
-_PAIRED_TITLES = re.compile(rf"((?:{_NOUN}|recording|sample|column)+)(?:1 \1[2]|a \1b)")
 
 _L, _N = f"(?i:{'|'.join(map(re.escape, _LABELS))})", f"(?i:{_NUMBER})"
 # Kinds of file that their first line gives away, and those that most lines must agree on.
@@ -72,32 +49,6 @@ def is_number(word: str) -> bool:
     return re.fullmatch(_N, word) is not None
 
 
-def is_title(word: str, roles: Iterable[str] = _TITLES) -> bool:
-    return any(re.fullmatch(title, _bare(word)) for role in roles for title in _TITLES[role])
-
-
-def titled_places(header: Sequence[str], roles: Iterable[str]) -> dict[str, int]:
-    """The column of each role that the header names."""
-    places: dict[str, int] = {}
-    for role in roles:
-        free = [at for at in range(len(header)) if at not in places.values()]
-        for title in _TITLES[role]:
-            found = [at for at in free if re.fullmatch(title, _bare(header[at]))]
-            if len(found) > 1:
-                first, second = (shown(header[at]) for at in found[:2])
-                raise SpldaError(f"both {first} and {second} could be the {role}; keep one of them")
-            if found:
-                places[role] = found[0]
-                break
-    return places
-
-
-def paired_titles(header: Sequence[str]) -> int | None:
-    """Where titles such as `file1 file2` or `utt_a utt_b` start."""
-    pairs = (" ".join(map(_bare, header[at : at + 2])) for at in range(len(header)))
-    return next((at for at, pair in enumerate(pairs) if _PAIRED_TITLES.fullmatch(pair)), None)
-
-
 def kind_of(rows: Rows) -> str | None:
     """What most of these rows look like, if it is a kind of file that we know."""
     lines = [" ".join(row[:50]) for row in rows[:20]]
@@ -116,7 +67,3 @@ def most(facts: Iterable[object]) -> bool:
 def shown(cell: str) -> str:
     """A cell, for messages."""
     return "an empty cell" if cell == GAP else f"'{cell.replace(GAP, ' ')[:60]}'"
-
-
-def _bare(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.lower())

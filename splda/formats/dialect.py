@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from splda.base.errors import SpldaError
-from splda.formats.column_words import GAP, is_plain_label, is_title, most
+from splda.formats.column_words import GAP, is_number, is_plain_label, label_of, most
 from splda.formats.text import Lines
+from splda.formats.titles import is_title
 
 _REMARK = re.compile(rb"^(?:#+(?:[ \t](.*))?|sep=.)$", re.M)
+_LONE_QUOTE = re.compile(r'(?<![^\t])"(?![^\t]*"(?:\t|$))')
 _SPACE = re.compile(r"[\0- ]")
 _WORD = re.compile(r"[^\0- ]+")  # `str.split` would also cut keys at Unicode spaces.
 
@@ -39,8 +41,7 @@ class Dialect:
                     return cls(mark, quote)
             elif titled or most(map(_is_split_well, rows)):
                 return cls(mark, quote)
-        quoted = most(re.search(rf"(^|\s){quote}[^{quote}]+{quote}(\s|$)", line) for line in lines)
-        return cls(" " if quoted else None, quote)
+        return cls(" " if most(_quotes_its_text(line, quote) for line in lines) else None, quote)
 
     def rewrite(self, lines: Lines, name: str) -> Lines:
         if self.separator is None:
@@ -52,7 +53,10 @@ class Dialect:
         if not (data.startswith(mark) or any(piece in data for piece in care)):
             return Lines(data.replace(mark, b" "), lines.first_number)
         text = data.decode().replace("\t", " ") if mark == b" " else data.decode()
-        reader = _reader(text.split("\n")[:-1], self.separator, self.quote)
+        rows = text.split("\n")[:-1]
+        if mark == b"\t":  # As in Common Voice, a cell may start with a quote that never ends.
+            rows = [_LONE_QUOTE.sub("", row) if row.count('"') % 2 else row for row in rows]
+        reader = _reader(rows, self.separator, self.quote)
         rewritten: list[str] = []
         try:
             for cells in reader:
@@ -93,6 +97,12 @@ def _tidy(cells: list[str]) -> list[str]:
     while words and words[-1] == GAP:
         words.pop()
     return words
+
+
+def _quotes_its_text(line: str, quote: str) -> bool:
+    """A program that quotes its cells leaves only numbers and labels bare."""
+    rest, count = re.subn(rf"(?<!\S){quote}[^{quote}]+{quote}(?!\S)", "", line)
+    return count > 0 and all(is_number(word) or label_of(word) is not None for word in rest.split())
 
 
 def _is_titled(row: list[str]) -> bool:

@@ -24,13 +24,16 @@ def label_scores(
         rows, found = _match(scored, scores, trials, skip_missing)
         own = None if scored.is_target is None else scored.is_target[rows]
         trials, scores = trials.select(found), scores[rows]
+        odd = scored.unlabelled and scored.select(rows).unlabelled
         if trials.is_target is None:
-            trials = replace(trials, is_target=own)
-        elif own is not None and (differs := own != trials.is_target).any():
+            trials = replace(trials, is_target=own, unlabelled=odd)
+        elif own is not None and not odd and (differs := own != trials.is_target).any():
             raise SpldaError(
                 f"{scored.name} and {trials.name} disagree on {np.count_nonzero(differs)} labels: "
                 f"{_first_pairs(trials, differs)}"
             )
+    if trials.unlabelled:
+        raise SpldaError(trials.unlabelled.cause)
     if (is_target := trials.is_target) is None:
         advice = "give a labelled list of trials too" if trials is scored else LABEL_SPELLINGS
         raise SpldaError(f"{trials.name}: the trials have no labels; {advice}")

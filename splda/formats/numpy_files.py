@@ -7,23 +7,26 @@ import os
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy
 
-from splda.base.errors import SpldaError
+from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.arrays import as_vector
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.streams import BLOCK_SIZE, open_file_blocks
+from splda.formats.titles import key_column
 
 NPY_MAGIC = b"\x93NUMPY"
 MAX_HEADER_BYTES = 4096
 # Vectors hardly compress, so only a zip bomb unpacks to more than this many times its size.
 MAX_EXPANSION = 100
 _ANY_FILE_MAY_HOLD = 1 << 24
+# An .npz of more arrays than this has one for each key.
+_MAX_COLUMNS = 32
 
 # What zipfile and NumPy's parser of headers raise on damaged bytes.
 _DAMAGE = (
@@ -87,6 +90,11 @@ def numpy_vectors(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     """Give each key and vector of an `.npz`, or of a folder of `.npy` files."""
     for key, array in _folder_arrays(path) if path.is_dir() else _npz_arrays(path):
         with located(f"{path}, key {key}"):
+            if array.ndim == 2 and array.size not in array.shape:
+                raise FormatError(
+                    f"a matrix of shape {array.shape} where a vector belongs. If each row is one, "
+                    "give them keys: numpy.savez(FILE, keys=..., vectors=...)"
+                )
             vector = as_vector(array)
         yield key, vector
 
@@ -99,23 +107,42 @@ def _npz_arrays(path: Path) -> Iterator[tuple[str, np.ndarray]]:
 
     with open_npz(path) as zipped:
         members = [member for member in zipped.infolist() if not member.filename.endswith("/")]
-        if len(members) != 2:
+        if len(members) > _MAX_COLUMNS:
             yield from map(read, members)
-            return
-        pair = list(map(read, members))
-        rows, keys = sorted((array for _, array in pair), key=lambda a: a.dtype.kind in "US")
-        if keys.dtype.kind in "US" and rows.ndim > 1 and keys.shape == rows.shape[:1]:
-            names = (key if isinstance(key, str) else key.decode() for key in keys.tolist())
-            yield from zip(names, rows, strict=True)
         else:
-            yield from pair
+            arrays = list(map(read, members))
+            yield from _keyed_rows(dict(arrays), str(path)) or arrays
+
+
+def _keyed_rows(arrays: dict[str, np.ndarray], name: str) -> Iterable[tuple[str, np.ndarray]]:
+    """The rows of a matrix under the keys beside it, or nothing if these arrays are not such."""
+    lists = {title: a for title, a in arrays.items() if a.ndim == 1 and a.dtype.kind != "f"}
+    matrices = {title: a for title, a in arrays.items() if a.ndim > 1 and a.dtype.kind in "fiu"}
+    lists = {title: a for title, a in lists.items() if a.dtype.kind in "US"} or lists
+    if not any(a.dtype.kind in "US" for a in lists.values()):  # (1, d) may be one key's vector.
+        matrices = {title: a for title, a in matrices.items() if a.size not in a.shape}
+    if not lists or not matrices:
+        return ()
+    if len(matrices) > 1:
+        raise SpldaError(f"{name}: {' and '.join(matrices)} could all be the vectors; keep one")
+    with about(name):
+        cells = [list(map(_as_key, array.tolist())) for array in lists.values()]
+        at = key_column(name, list(lists), list(zip(*cells, strict=False)))
+    (title, rows), keys = matrices.popitem(), cells[at]
+    if len(keys) != len(rows):
+        raise SpldaError(
+            f"{name}: '{list(lists)[at]}' has {len(keys)} keys, but '{title}' has {len(rows)} rows"
+        )
+    return zip(keys, rows, strict=True)
+
+
+def _as_key(value: str | bytes | int) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
 
 
 def _folder_arrays(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
     """A key is a file's path inside the folder, without `.npy`."""
-    names = sorted(name.removesuffix(".npy") for name in _npy_names(folder, ()))
-    if not names:
-        raise SpldaError(f"{folder} is a folder with no .npy files; name the table in it")
+    names = sorted(name.removesuffix(".npy") for name in npy_names(folder))
     for name in names:
         path = folder / f"{name}.npy"
         with open_file_blocks(path) as blocks, located(str(path)):
@@ -124,7 +151,7 @@ def _folder_arrays(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
         yield os.fsencode(name).decode(errors="replace"), array
 
 
-def _npy_names(folder: Path, parents: tuple[Path, ...]) -> Iterator[str]:
+def npy_names(folder: Path, parents: tuple[Path, ...] = ()) -> Iterator[str]:
     """Follow links, but not in circles. Hidden files, such as macOS's `._x.npy`, are left out."""
     if (real := folder.resolve()) in parents:
         return
@@ -132,7 +159,7 @@ def _npy_names(folder: Path, parents: tuple[Path, ...]) -> Iterator[str]:
         entries = [entry for entry in os.scandir(folder) if not entry.name.startswith(".")]
         for entry in entries:
             if entry.is_dir():
-                inner = _npy_names(folder / entry.name, (*parents, real))
+                inner = npy_names(folder / entry.name, (*parents, real))
                 yield from (f"{entry.name}/{name}" for name in inner)
             elif entry.name.endswith(".npy"):
                 yield entry.name

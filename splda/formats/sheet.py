@@ -5,24 +5,25 @@ and then holds every row to them.
 import difflib
 import logging
 import re
+import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
 
 from splda.base.errors import SpldaError, about
 from splda.formats import column_words as words
+from splda.formats import titles
+from splda.formats.choices import Choice, choices_for
 from splda.formats.column_words import GAP, Rows
 from splda.formats.dialect import Dialect, without_remarks, words_of
 from splda.formats.kaldi.fields import gather_strings, split_fields
 from splda.formats.kaldi.keys import MAX_KEY_BYTES
 from splda.formats.text import Lines
+from splda.formats.titles import Kind
 
 logger = logging.getLogger(__name__)
-
-Places = dict[str, int]  # The column of each role.
 
 SAMPLE_ROWS = 100
 _MAX_TITLE_ROWS = 10
@@ -31,34 +32,18 @@ _TITLE_ENDING = re.compile(r" (?=(?:id|file|name|path|type)(?: |$))", re.I)
 _STARRED_PAIR = re.compile(r"[^*]+\*[^*]+")
 
 
-@dataclass(frozen=True)
-class Kind:
-    """A kind of list. Without a header or a `find`, its columns are its keys, then its values.
+class Sheet:
+    """A list that is being read. Give its rows once, through `rows` or `columns`.
 
-    `find` gives the places from the header, if any, and from the first rows. In a `ragged` list,
-    rows differ in length.
+    `places` is empty for a list that is read by position, as Kaldi would.
     """
 
-    noun: str
-    keys: tuple[str, ...]
-    values: tuple[str, ...] = ()
-    find: Callable[[Sequence[str] | None, Rows], Places] | None = None
-    optional: tuple[str, ...] = ()
-    ragged: bool = False
-
-    def places(self, header: Sequence[str] | None, rows: Rows) -> Places:
-        if self.find:
-            return self.find(header, rows)
-        roles = self.keys + self.values
-        titled = words.titled_places(header or (), roles + self.optional)
-        return titled if titled.keys() >= set(roles) else {r: at for at, r in enumerate(roles)}
-
-
-class Sheet:
-    """A list that is being read. Give its rows once, through `rows` or `columns`."""
-
-    def __init__(self, blocks: Iterator[Lines], name: str, kind: Kind) -> None:
+    def __init__(
+        self, blocks: Iterator[Lines], name: str, kind: Kind, choices: list[Choice] | None = None
+    ) -> None:
         self.name, self._kind = name, kind
+        roles = kind.keys + kind.values + kind.optional
+        self._choices = choices_for(name, roles) if choices is None else choices
         head, blocks = _look_ahead(map(without_remarks, blocks))
         if not head:
             raise SpldaError(f"{name}: the list is empty")
@@ -71,14 +56,18 @@ class Sheet:
         self.header: list[str] | None = None
         if not self.sample:
             raise SpldaError(f"{name}: the list is empty")
-        if words.kind_of(self.sample) in words.NEVER_A_LIST:
+        names_files = kind.ragged and self.sample[0][-1].endswith(".npy")
+        if words.kind_of(self.sample) in words.NEVER_A_LIST and not names_files:
             raise self.error(head[0][0], f"expected {kind.noun}")
         with about(name):
             self._take_header([number for number, _ in head])
             if all(row == self.header for row in self.sample):
                 raise SpldaError("the list is empty but for its header")
             self.width = len(self.header) if self.header else _usual_width(self.sample)
-            self.places = kind.places(self.header, self._padded(self.sample))
+            plain = sys.maxsize if kind.ragged else 3 if kind.find else len(kind.keys + kind.values)
+            self.chosen = titles.chosen_places(self._choices, name, self.header, self.width, plain)
+            found = self.header, self._padded(self.sample), self.chosen
+            self.places = kind.find(*found) if kind.find else titles.places_in(kind, name, *found)
         self.first_line = head[-len(self.sample)][0]
 
     def error(self, line: int, cause: str, otherwise: str | None = None) -> SpldaError:
@@ -95,9 +84,7 @@ class Sheet:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Give each row's line number and its cells: those that a header names, or else all."""
         places = list(self.places.values())
-        # Under titles that say nothing, the caller must see every cell to know that they fit.
-        titled = len(words.titled_places(self.header or (), self.places)) == len(places)
-        picks = titled and places != list(range(self.width))
+        picks = places and places != list(range(self.width))
         for number, line in _numbered(self._body()):
             row = words_of(line)
             if picks:
@@ -109,8 +96,8 @@ class Sheet:
                     self.check_key(word, number)
             yield number, row
 
-    def columns(self, roles: Sequence[str]) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
-        """Give each block's byte strings for these roles, and its line numbers."""
+    def columns(self, places: Sequence[int]) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
+        """Give each block's byte strings in these columns, and its line numbers."""
         for fields in map(split_fields, self._body()):
             counts, numbers = fields.counts, fields.line_numbers
             if len(counts) == 0:
@@ -119,13 +106,17 @@ class Sheet:
                 raise self._misfit(numbers[fits.argmin()], counts[fits.argmin()])
             even = len(fields.starts) == len(counts) * self.width
             strings = []
-            for at in map(self.places.__getitem__, roles):
-                cells = slice(at, None, self.width) if even else np.cumsum(counts) - counts + at
+            for at in places:
+                cells: slice | np.ndarray = slice(at, None, self.width)
+                if not even:
+                    cells = np.cumsum(counts) - np.maximum(counts - at, 1)
                 starts, ends = fields.starts[cells], fields.ends[cells]
                 if (lengths := ends - starts).max() > MAX_KEY_BYTES:
                     cause = f"a field of more than {MAX_KEY_BYTES:,} bytes"
                     raise self.error(numbers[lengths.argmax()], cause)
                 strings.append(gather_strings(fields.data, starts, ends))
+                if not even:
+                    strings[-1][counts <= at] = GAP
             yield strings, numbers
 
     def _fits(self, counts: int | np.ndarray) -> np.ndarray:
@@ -145,13 +136,13 @@ class Sheet:
 
     def _body(self) -> Iterator[Lines]:
         """The lines below the header. Files joined with `cat` repeat it."""
-        titles = [title.encode() for title in self.header or ()]
-        again = re.compile(rb"^[ \t]*%b[ \t]*$" % rb"[ \t]+".join(map(re.escape, titles)), re.M)
+        header = [title.encode() for title in self.header or ()]
+        again = re.compile(rb"^[ \t]*%b[ \t]*$" % rb"[ \t]+".join(map(re.escape, header)), re.M)
         for data, number in self._blocks:
             if number < self.first_line:
                 *above, data = data.split(b"\n", self.first_line - number)
                 number += len(above)
-            if titles and max(titles, key=len) in data:
+            if header and max(header, key=len) in data:
                 data = again.sub(b"", data)
             if data:
                 yield Lines(data, number)
@@ -162,10 +153,13 @@ class Sheet:
             body = [other for other in self.sample[at + 1 :] if other != row]
             if any(self._could_be_row(above, len(row)) for above in self.sample[:at]):
                 continue
-            if self._is_header(row, body):
+            named = {titles.bare(c.column) for c in self._choices if not c.column.isdecimal()}
+            is_named = not named.isdisjoint(map(titles.bare, row))
+            if is_named or self._is_header(row, body):
                 if at:
                     logger.warning("%s: the list starts at line %d", self.name, numbers[at])
-                if not any(map(words.is_title, row)) and words.paired_titles(row) is None:
+                is_known = is_named or any(map(titles.is_title, row))
+                if not is_known and titles.paired_titles(row) is None:
                     logger.warning("%s: taking line %d for a header", self.name, numbers[at])
                 self.header, self.sample = row, self.sample[at + 1 :]
                 if body and len(row) > _usual_width(body) and not self._dialect.separator:
@@ -181,19 +175,19 @@ class Sheet:
         """Taking any odd first row for a header would drop a mistyped trial."""
         kind, separator = self._kind, self._dialect.separator
         # `target` may be a title, and so may the `y` of `x y label`.
-        if len(row) < 2 or any(_is_value(c) and c != "y" and not words.is_title(c) for c in row):
+        if len(row) < 2 or any(_is_value(c) and c != "y" and not titles.is_title(c) for c in row):
             return False
         names = [(at, cell) for at, cell in enumerate(row) if cell != GAP and not _is_value(cell)]
         if any(other[at : at + 1] == [cell] for other in body for at, cell in names):
             return False
-        known = [any(words.is_title(cell, [role]) for cell in row) for role in kind.keys]
-        if all(known) and sum(map(words.is_title, row)) > 1:
+        known = [any(titles.is_title(cell, [role]) for cell in row) for role in kind.keys]
+        if all(known) and sum(map(titles.is_title, row)) > 1:
             return True
         if not body or len(row) < (width := _usual_width(body)):
             return False
-        if len(row) > width and not (separator and any(map(words.is_title, row))):
+        if len(row) > width and not (separator and any(map(titles.is_title, row))):
             return False
-        if kind.find and (at := words.paired_titles(row)) is not None:
+        if kind.find and (at := titles.paired_titles(row)) is not None:
             stem = row[at][:-1]
             if not any(cell.startswith(stem) for other in body for cell in other):
                 return True
@@ -211,7 +205,7 @@ class Sheet:
 
 def _is_mistyped_label(cell: str) -> bool:
     near = difflib.get_close_matches(cell.lower(), ["target", "nontarget"], cutoff=0.8)
-    return bool(near) and not words.is_title(cell)
+    return bool(near) and not titles.is_title(cell)
 
 
 def _is_value(cell: str) -> bool:

@@ -69,6 +69,8 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     enroll, test = DataDir(args.enroll_dir, args.enroll_spk2utt), DataDir(args.test_dir)
     evaluation = Evaluation.read(enroll, test, args.trials, settings.skip_missing_trials)
     check_dimension(evaluation.test, adapt.vectors.shape[1], adapt.name)
+    if evaluation.trials.unlabelled:
+        logger.info("%s. Such trials are scored all the same", evaluation.trials.unlabelled.cause)
     logger.info("%d trials", len(evaluation.trials))
 
 

@@ -12,21 +12,15 @@ from splda.backend.labels import Labels
 from splda.backend.models import recognise
 from splda.backend.scoring import enrolment_means, scorable
 from splda.base.errors import SpldaError
+from splda.formats.folders import VECTOR_FILES, find, table_files
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, places_of, spelt_as
-from splda.formats.kaldi.lists import read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
+from splda.formats.kaldi.lists import known_only, read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials, read_trials
 
 logger = logging.getLogger(__name__)
 
-VECTOR_FILES = tuple(f"{x}vector.{ending}" for ending in ("scp", "ark", "npz") for x in "ix")
 NO_TRIALS = Path("/dev/null")
-
-
-def find(folder: Path, *names: str) -> Path | None:
-    """The first of these files that is in the folder, gzipped or not."""
-    paths = (folder / f"{name}{ending}" for name in names for ending in ("", ".gz"))
-    return next((path for path in paths if path.exists() or path.is_symlink()), None)
 
 
 @dataclass(frozen=True)
@@ -64,23 +58,15 @@ class DataDir:
         """The vectors, with their speakers and the name of that list."""
         spk2utt, name = self.speakers(repeats=True)
         if not spk2utt:
-            self._table_path()  # A folder that is missing has no list either.
+            if self._table_path().is_dir():  # A folder that is missing or empty has no list either.
+                table_files(self.path)
             raise SpldaError(f"{self.path} has neither spk2utt nor utt2spk; give --source-spk2utt")
         return self.vectors(UsedKeys(chain(*spk2utt.values()))), spk2utt, name
 
     def _table_path(self) -> Path:
         if not self.path.exists():
             raise SpldaError(f"the folder {self.path} is missing")
-        if named := find(self.path, *VECTOR_FILES):
-            return named
-        if not self.path.is_dir() or any(self.path.rglob("*.npy")):
-            return self.path
-        if len(archives := list(self.path.glob("*.npz"))) == 1:
-            return archives[0]
-        raise SpldaError(
-            f"{self.path} has no vectors: expected one of {', '.join(VECTOR_FILES)}, one .npz of "
-            "any name, or .npy files"
-        )
+        return self.path
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +105,9 @@ class Evaluation:
 
 def read_reference(path: Path, keys: list[str]) -> Labels:
     """The true speakers of the adaptation vectors, of those that the list covers."""
-    labels = Labels.of(keys, read_utt2spk(path))
+    labels = Labels.of(
+        keys, known_only(read_utt2spk(path), str(path), "its vectors are not judged")
+    )
     if not labels.names:
         raise SpldaError(f"{path}: none of its utterances is among the adaptation vectors")
     if missing := np.count_nonzero(labels.index < 0):

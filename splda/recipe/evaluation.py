@@ -1,6 +1,6 @@
 """Stage 5: gather what the run found, and write it up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +48,9 @@ def evaluate(
         records.append(Record.read(beside(exp.scores / name, RECORD_FILE), 4))
     warnings = list(dict.fromkeys(str(text) for record in records for text in record.warnings))
     listed = None if trials == NO_TRIALS else read_trials(trials)
+    if listed and (odd := listed.unlabelled):
+        warnings.append(f"{odd.cause}. The error rates leave out {odd.mask.sum()} such trials")
+        listed = replace(listed, is_target=None) if odd.mask.all() else listed.select(~odd.mask)
     if listed and listed.is_target is not None and len(np.unique(listed.is_target)) == 1:
         warnings.append("the trials are all of one kind, so there are no error rates")
 

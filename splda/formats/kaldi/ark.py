@@ -13,13 +13,15 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
-from splda.formats.kaldi.keys import KEY_PATTERN, UsedKeys, decode_keys, parse_key
+from splda.formats.kaldi.keys import KEY_PATTERN, UsedKeys, decode_keys, encode_keys, parse_key
 from splda.formats.kaldi.specifiers import WriteSpecifier
 from splda.formats.streams import Filename, input_name, open_blocks, open_output, size_hint
 from splda.formats.text import to_utf8
+from splda.formats.text_vectors import is_text_table, text_vectors
 
 logger = logging.getLogger(__name__)
 
+_HEAD_BYTES = 1 << 16
 _SCP_LOCATION = re.compile(rb"[^\0\[\r\n]+(?::[0-9]+|\||\.npy)(?:\[[0-9:,]+\])?[ \t]*(?:[\r\n]|\Z)")
 
 
@@ -30,8 +32,13 @@ def read_ark(
     name = input_name(rxfilename)
     rows = GrowingRows(DimensionRule(name, used), size_hint(rxfilename))
     with open_blocks(rxfilename) as blocks:
+        cursor = Cursor(to_utf8(blocks, name))
         try:
-            for keys, vectors in _parse_batches(Cursor(to_utf8(blocks, name)), name):
+            if is_text_table(cursor.peek(_HEAD_BYTES)):
+                for key, vector in text_vectors(cursor.rest(), name):
+                    rows.extend([key], vector[np.newaxis])
+                encode_keys(rows.keys, name)
+            for keys, vectors in _parse_batches(cursor, name):
                 rows.extend(keys, vectors)
         except FormatError as error:
             if not (permissive and rows.keys):

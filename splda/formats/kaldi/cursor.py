@@ -65,6 +65,11 @@ class Cursor:
         self._position = end + len(closer)
         return data
 
+    def rest(self) -> Iterator[bytes]:
+        """All that is left, as blocks."""
+        yield self.take(len(self.buffered()))
+        yield from self._blocks
+
     def skip_space(self) -> bool:
         """Pass over white space, and say whether anything follows."""
         while self.peek(1).isspace():

@@ -5,22 +5,29 @@ Each `spec` is a plain rxfilename or wxfilename, or a specifier of Kaldi's.
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from splda.base.errors import SpldaError
 from splda.formats.column_words import kind_of, most, shown
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
 from splda.formats.kaldi.word_tables import open_list, write_list
-from splda.formats.sheet import Kind, Sheet
+from splda.formats.sheet import Sheet
 from splda.formats.streams import Filename
+from splda.formats.titles import MODEL, Kind
 
 logger = logging.getLogger(__name__)
 
 _SPK2UTT = Kind("a spk2utt", ("speaker", "utterance"), ragged=True)
+_MODELS = replace(_SPK2UTT, prefers=MODEL)
 _UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"))
 _COUNTS = Kind("a list of counts", ("key",), ("count",))
 # Not 1.000, which could be a thousand.
 _COUNT = re.compile(r"\+?[0-9]{1,9}(?:\.00?)?|[0-9](?:\.[0-9]+)?e\+?0?[0-8]", re.I)
+# What programs and people write for a missing value. Nan and Na are names.
+_UNKNOWN = re.compile(
+    r"nan|NaN|NAN|na|NA|-1(?:\.0+)?|-+|\?+|(?i:#?n/a|<na>|none|null|<?unk>?|<?unknown>?|unlabell?ed)"
+)
 
 
 def read_spk2utt(
@@ -33,12 +40,13 @@ def read_spk2utt(
     """
     spk2utt: dict[str, list[str]] = {}
     again, seen = [], set()
-    with open_list(spec, _SPK2UTT) as sheet:
-        may_recur = sheet.header or (repeats and not kind_of(sheet.sample))
+    with open_list(spec, _SPK2UTT if repeats else _MODELS) as sheet:
+        is_sheet = sheet.header or sheet.chosen
+        may_recur = is_sheet or (repeats and not kind_of(sheet.sample))
         for line, (speaker, *utterances) in sheet.rows() if may_recur else distinct_rows(sheet):
             if not utterances and not allow_empty:
                 raise sheet.error(line, f"speaker {speaker} has no utterances")
-            if speaker in spk2utt and not sheet.header:
+            if speaker in spk2utt and not is_sheet:
                 again.append(speaker := f"{speaker} (line {line})")
             spk2utt.setdefault(speaker, []).extend(utterances)
             for utterance in () if repeats else utterances:
@@ -53,6 +61,22 @@ def read_spk2utt(
 def read_utt2spk(spec: Filename) -> dict[str, str]:
     with open_list(spec, _UTT2SPK) as sheet:
         return {key: speaker for _, key, speaker in _pairs(sheet, "utterance speaker")}
+
+
+def unknown_speakers(speakers: Iterable[object], name: str, outcome: str) -> set[str]:
+    """The words among these that stand for no speaker. A warning tells the `outcome`."""
+    words = set(filter(_UNKNOWN.fullmatch, map(str, set(speakers) - {None})))
+    if words:
+        logger.warning(
+            "%s: %s stands for an unknown speaker, so %s. Rename a real speaker of that name",
+            *(name, " and ".join(map(shown, sorted(words))), outcome),
+        )
+    return words
+
+
+def known_only(utt2spk: Mapping[str, str], name: str, outcome: str) -> dict[str, str]:
+    unknown = unknown_speakers(utt2spk.values(), name, outcome)
+    return {key: speaker for key, speaker in utt2spk.items() if speaker not in unknown}
 
 
 def read_num_utts(spec: Filename, used: UsedKeys = ALL_KEYS) -> dict[str, int]:
@@ -72,7 +96,7 @@ def write_utt2spk(spec: Filename, mapping: Mapping[str, str]) -> None:
 
 
 def write_spk2utt(spec: Filename, mapping: Mapping[str, Sequence[str]]) -> None:
-    write_list(spec, [(speaker, *utterances) for speaker, utterances in mapping.items()])
+    write_list(spec, [(speaker, *keys) for speaker, keys in mapping.items()], _SPK2UTT)
 
 
 def utt2spk_to_spk2utt(utt2spk: Mapping[str, str]) -> dict[str, list[str]]:
@@ -113,6 +137,7 @@ def _pairs(sheet: Sheet, layout: str) -> Iterator[tuple[int, str, str]]:
     for line, row in distinct_rows(sheet):
         if len(row) != 2:
             cause = f"expected 2 fields, '{layout}', but found {len(row)}"
+            cause += "; --columns can choose among them" * (len(row) == sheet.width > 2)
             many = most(len(row) > 2 for row in sheet.sample)
             raise sheet.error(line, cause, otherwise="a spk2utt" if many else None)
         yield line, row[0], row[1]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.lists import distinct_rows
 from splda.formats.kaldi.word_tables import open_list
-from splda.formats.sheet import Kind
 from splda.formats.streams import Filename
+from splda.formats.titles import Kind
 
 _SEGMENTS = Kind(
     "a segments file", ("utterance", "recording"), ("start", "end"), optional=("side",)

@@ -9,6 +9,7 @@ from splda.formats.streams import Filename, is_specifier
 
 # Most options are hints for Kaldi's random access, which a reader of whole tables does not need.
 _READ_OPTIONS = ("b", "t", "o", "no", "p", "np", "s", "ns", "cs", "ncs", "bg")
+TEXT_TABLES = (".json", ".jsonl", ".csv", ".tsv", ".txt")
 _WRITE_OPTIONS = ("b", "t", "f", "nf", "p")
 
 
@@ -36,16 +37,18 @@ def is_numpy_table(filename: Filename) -> bool:
 def parse_rspecifier(rspecifier: Filename) -> ReadSpecifier:
     """Parse `ark:` or `scp:` with its options. A `Path` is told by its suffix.
 
-    An `.npz` or a folder needs no prefix.
+    An `.npz`, a folder, JSON or a text matrix needs no prefix.
     """
-    if is_numpy_table(rspecifier):
+    is_text = _suffix(Path(rspecifier)) in TEXT_TABLES and not is_specifier(rspecifier)
+    if is_numpy_table(rspecifier) or is_text:
         return ReadSpecifier(rspecifier, is_scp=False)
     if isinstance(rspecifier, Path):
         suffix = _suffix(rspecifier)
         if suffix not in (".ark", ".scp"):
             raise SpldaError(
-                f"{rspecifier}: a table is a folder, or its name ends in .ark, .scp, .ark.gz, "
-                ".scp.gz or .npz"
+                f"{rspecifier}: a table is a folder, or its name ends in .ark, .scp, .npz, "
+                f"{', '.join(TEXT_TABLES)}. Pickles and HDF5 are not read: save the vectors "
+                "with numpy.savez"
             )
         return ReadSpecifier(rspecifier, is_scp=suffix == ".scp")
     kinds, options, rxfilename = _split(rspecifier, _READ_OPTIONS)
@@ -81,6 +84,8 @@ def _split(specifier: str, known: tuple[str, ...]) -> tuple[list[str], list[str]
             raise SpldaError(f"{specifier} has no keys: give its folder, an scp or an .npz")
         if specifier.endswith("/"):
             raise SpldaError(f"the folder {specifier} does not exist")
+        if specifier.endswith((".pkl", ".pickle", ".pt", ".pth", ".h5", ".hdf5", ".mat")):
+            raise SpldaError(f"{specifier}: such files are not read; save it with numpy.savez")
         kind = "scp" if _suffix(Path(specifier)) == ".scp" else "ark"
         raise SpldaError(f"'{specifier}' does not say what table it is: write '{kind}:{specifier}'")
     options = [word for word in words if word not in kinds]

@@ -1,15 +1,16 @@
-"""Tables of vectors: Kaldi's arks and scps, and NumPy's files."""
+"""Tables of vectors: Kaldi's arks and scps, NumPy's files, JSON and text matrices."""
 
 import logging
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
+from splda.formats.folders import table_files
 from splda.formats.kaldi.ark import DimensionRule, GrowingRows, read_ark, write_ark
 from splda.formats.kaldi.arrays import binary_header, format_text
 from splda.formats.kaldi.keys import (
@@ -22,7 +23,12 @@ from splda.formats.kaldi.keys import (
 )
 from splda.formats.kaldi.scp import read_scp
 from splda.formats.kaldi.script import read_script
-from splda.formats.kaldi.specifiers import is_numpy_table, parse_rspecifier, parse_wspecifier
+from splda.formats.kaldi.specifiers import (
+    ReadSpecifier,
+    is_numpy_table,
+    parse_rspecifier,
+    parse_wspecifier,
+)
 from splda.formats.numpy_files import numpy_vectors
 from splda.formats.streams import BLOCK_SIZE, Filename, input_name, output_name
 
@@ -77,18 +83,20 @@ def read_vectors(
     With `repeats`, for a reader that needs no keys, they need not be distinct.
     """
     specifier = parse_rspecifier(rspecifier)
-    name = input_name(specifier.rxfilename)
-    line_numbers = None
+    parts, name = [specifier], input_name(specifier.rxfilename)
+    if is_numpy_table(specifier.rxfilename) and (folder := Path(specifier.rxfilename)).is_dir():
+        files = table_files(folder)
+        parts = [parse_rspecifier(file) for file in files]
+        name = str(files[0]) if len(files) == 1 else f"{files[0]} to {files[-1].name}"
     try:
-        if is_numpy_table(specifier.rxfilename):
-            keys, vectors = _read_numpy(Path(specifier.rxfilename), used)
-        elif specifier.is_scp:
-            script = read_script(specifier.rxfilename)
-            keys, vectors = read_scp(script, specifier.permissive, used)
-            if len(keys) == len(script.keys):
-                line_numbers = script.line_numbers
-        else:
-            keys, vectors = read_ark(specifier.rxfilename, specifier.permissive, used)
+        keys, vectors, line_numbers = _read_part(parts[0], used)
+        if len(parts) > 1:
+            rows = GrowingRows(DimensionRule(name, used), 0)
+            rest = (_read_part(part, used)[:2] for part in parts[1:])
+            for part in chain([(keys, vectors)], rest):
+                if part[0]:  # A job may have had nothing to do.
+                    rows.extend(*part)
+            keys, vectors, line_numbers = rows.keys, rows.finish(), None
     except MemoryError:
         raise SpldaError(f"{name}: the table does not fit in memory") from None
     table = VectorTable(keys, vectors, name)
@@ -115,6 +123,19 @@ def write_vectors(wspecifier: Filename, keys: Sequence[str], vectors: np.ndarray
     header = binary_header(vectors[0])
     objects = (header + row.tobytes() if specifier.binary else format_text(row) for row in vectors)
     write_ark(specifier, zip(encoded, objects, strict=True))
+
+
+def _read_part(
+    specifier: ReadSpecifier, used: UsedKeys
+) -> tuple[list[str], np.ndarray, np.ndarray | None]:
+    """Keys and vectors, and their line numbers if they have any."""
+    if is_numpy_table(specifier.rxfilename):
+        return *_read_numpy(Path(specifier.rxfilename), used), None
+    if not specifier.is_scp:
+        return *read_ark(specifier.rxfilename, specifier.permissive, used), None
+    script = read_script(specifier.rxfilename)
+    keys, vectors = read_scp(script, specifier.permissive, used)
+    return keys, vectors, script.line_numbers if len(keys) == len(script.keys) else None
 
 
 def _read_numpy(path: Path, used: UsedKeys) -> tuple[list[str], np.ndarray]:

@@ -2,45 +2,40 @@
 
 from collections.abc import Sequence
 
-from splda.base.errors import SpldaError
-from splda.formats.column_words import (
-    Rows,
-    is_number,
-    is_plain_label,
-    label_of,
-    most,
-    paired_titles,
-    titled_places,
-)
-from splda.formats.sheet import Places
+from splda.formats.column_words import Rows, is_number, is_plain_label, label_of, most
+from splda.formats.titles import Places, paired_titles, titled_columns, two_ways
 
+KEYS = ("enroll", "test")
 # Speakers may be numbered, so these are the labels that could also be keys.
 KEY_LIKE_LABELS = {"0", "1", "true", "false"}
 
 _Columns = dict[int, Sequence[str]]
 
 
-def find_places(wanted: str, header: Sequence[str] | None, rows: Rows) -> Places:
+def find_places(wanted: str, header: Sequence[str] | None, rows: Rows, chosen: Places) -> Places:
     """The columns of enroll, test, label, score and side, as far as the list has them.
 
     `wanted` is "label" or "score": what a column is taken for when it could be either.
     """
     columns: _Columns = dict(enumerate(zip(*rows, strict=True)))
-    if header is None:
-        return _by_content(columns, wanted)
-    places = titled_places(header, ("enroll", "test", "label", "score", "side"))
-    if "label" in places and not any(_label_strength(columns[places["label"]])):
-        del places["label"]  # As in `source target`.
-    if (first := paired_titles(header)) is not None and not {"enroll", "test"} <= places.keys():
-        places |= {"enroll": first, "test": first + 1}
-    if not {"enroll", "test"} <= places.keys():
-        places = {role: at for role, at in places.items() if role not in ("enroll", "test")}
-        # pandas puts its row numbers under an empty title.
-        rest = {at: columns[at] for at in columns if at not in places.values()}
-        rest = {at: cells for at, cells in rest.items() if at or header[0].isprintable()}
-        return _by_content(rest, wanted) | places
-    # Of columns with other titles, such as NIST's gender and Y/N, take only what cannot mislead.
+    places = dict(chosen)
+    for role in (role for role in (*KEYS, "label", "score", "side") if role not in chosen):
+        found = titled_columns(header or (), rows, role, places)
+        if role == "label":  # Not so in `source target`.
+            found = [at for at in found if any(_label_strength(columns[at]))]
+        if len(found) > 1 and (role != "score" or wanted == "score"):
+            raise two_ways(role, found, header)
+        places |= dict(zip([role], found, strict=False))
+    if not places.keys() >= set(KEYS):
+        places = {role: at for role, at in places.items() if role not in KEYS or role in chosen}
+        if (first := paired_titles(header or ())) is not None:
+            places = {"enroll": first, "test": first + 1} | places
     rest = {at: cells for at, cells in columns.items() if at not in places.values()}
+    if header and not header[0].isprintable():  # pandas puts its row numbers under no title.
+        rest.pop(0, None)
+    if not header or not places.keys() >= set(KEYS):
+        return _by_content(rest, places, wanted, header) | places
+    # Of columns with other titles, such as NIST's gender and Y/N, take only what cannot mislead.
     for at, cells in rest.items():
         if any(map(is_plain_label, cells)) or (len(header) == 3 and _label_strength(cells)[1] == 1):
             places.setdefault("label", at)
@@ -48,22 +43,24 @@ def find_places(wanted: str, header: Sequence[str] | None, rows: Rows) -> Places
     return {"score": numbers[0]} | places if wanted == "score" and len(numbers) == 1 else places
 
 
-def _by_content(columns: _Columns, wanted: str) -> Places:
-    """The two keys stand together, after at most two values. Take what explains most."""
-    order = list(columns)
-    if len(order) <= 2:
+def _by_content(
+    columns: _Columns, known: Places, wanted: str, header: Sequence[str] | None
+) -> Places:
+    """The keys stand together, after at most two values. Take the reading that explains most."""
+    order, roles = list(columns), [role for role in KEYS if role not in known]
+    if len(order) <= len(roles):
         values = _values(columns, wanted) if wanted == "score" else {}
-        return values if len(values) == 2 else dict(zip(("enroll", "test"), order, strict=False))
+        return values if len(values) == 2 else dict(zip(roles, order, strict=False))
 
     def merit(places: Places) -> tuple[object, ...]:
-        decimal_keys = any(most(map(_is_decimal, columns[places[k]])) for k in ("enroll", "test"))
+        decimal_keys = any(most(map(_is_decimal, columns[places[role]])) for role in roles)
         labels = _label_strength(columns[places["label"]] if "label" in places else [""])
         as_in_kaldi = len(order) == 3 and places.get("label") == order[2] and labels[2]
         return wanted in places, as_in_kaldi, labels[0], len(places), not decimal_keys, labels
 
     readings = []
-    for first in range(min(3, len(order) - 1)):
-        keys = dict(zip(("enroll", "test"), order[first:], strict=False))
+    for first in range(min(3, len(order) - len(roles) + 1)):
+        keys = dict(zip(roles, order[first:], strict=False))
         values = _values({at: columns[at] for at in order if at not in keys.values()}, wanted)
         if set(order[:first]) <= set(values.values()):
             readings.append(keys | values)
@@ -71,7 +68,15 @@ def _by_content(columns: _Columns, wanted: str) -> Places:
     rest = [at for at in order if at not in places.values()]
     if rest and set(columns[rest[0]]) <= set("abAB"):
         places["side"] = rest.pop(0)
-    _refuse_baselines(places, {at: columns[at] for at in rest}, columns, wanted)
+    if "label" in places and "label" not in known:
+        strength = _label_strength(columns[places["label"]])
+        others = [at for at in order if at in rest or at == places.get("score")]
+        if rivals := [at for at in others if _label_strength(columns[at]) == strength]:
+            raise two_ways("label", [places["label"], *rivals], header)
+    rivals = [at for at in rest if most(map(is_number, columns[at]))]
+    as_in_wespeaker = {places.get("score"), places.get("label")} == {2, 3}  # More numbers follow.
+    if wanted == "score" and rivals and "score" in places.keys() - known and not as_in_wespeaker:
+        raise two_ways("score", [places["score"], *rivals], header)
     if rest and wanted not in places and "score" not in places:
         places[wanted] = rest[-1]  # So that the reader names the first cell that is wrong.
     return places
@@ -87,23 +92,6 @@ def _values(columns: _Columns, wanted: str) -> Places:
     places = {"label": max(labels, key=strengths.__getitem__)} if labels else {}
     numbers = [at for at in numbers if at != places.get("label")]
     return places | ({"score": numbers[0]} if numbers else {})
-
-
-def _refuse_baselines(places: Places, rest: _Columns, columns: _Columns, wanted: str) -> None:
-    baselines = []
-    if "label" in places:
-        strength = _label_strength(columns[places["label"]])
-        others = rest | ({places["score"]: columns[places["score"]]} if "score" in places else {})
-        baselines += [("label", at) for at in others if _label_strength(others[at]) == strength]
-    # WeSpeaker writes more numbers after `enrol test score label`.
-    if wanted == "score" and "score" in places and {places["score"], places.get("label")} != {2, 3}:
-        baselines += [("score", at) for at in rest if most(map(is_number, rest[at]))]
-    if baselines:
-        role, at = baselines[0]
-        raise SpldaError(
-            f"it is ambiguous whether column {places[role] + 1} or {at + 1} holds the {role}s; "
-            f"add a header that names the columns enroll, test and {role}"
-        )
 
 
 def _label_strength(cells: Sequence[str]) -> tuple[bool, float, bool]:

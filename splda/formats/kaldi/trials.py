@@ -1,30 +1,42 @@
 """Trial lists and score files, held as arrays of indices so that millions of rows stay small."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.column_words import GAP, LABEL_SPELLINGS, is_number, label_of, shown
+from splda.formats.column_words import GAP, LABEL_SPELLINGS, is_number, label_of, most, shown
 from splda.formats.kaldi.score_lines import format_lines
-from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, find_places
+from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, KEYS, find_places
 from splda.formats.kaldi.vocabulary import Column, Vocabulary
-from splda.formats.sheet import Kind, Sheet
+from splda.formats.kaldi.word_tables import check_read_back
+from splda.formats.sheet import SAMPLE_ROWS, Sheet
 from splda.formats.streams import Filename, input_name, open_output, output_name
 from splda.formats.text import open_lines
+from splda.formats.titles import Kind, column_named, is_title, paired_titles, two_ways
 
-_KEYS, _VALUES = ("enroll", "test"), ("label", "score")
-_TRIALS = Kind("a trial list", _KEYS, _VALUES, partial(find_places, "label"))
-_SCORES = Kind("a score file", _KEYS, _VALUES, partial(find_places, "score"))
+_VALUES = ("label", "score")
+_TRIALS = Kind("a trial list", KEYS, _VALUES, partial(find_places, "label"), ("side",))
+_SCORES = Kind("a score file", KEYS, _VALUES, partial(find_places, "score"), ("side",))
+
+
+@dataclass(frozen=True, eq=False)
+class Unlabelled:
+    """The trials whose label is neither target nor non-target, and what to say of the first."""
+
+    mask: np.ndarray
+    cause: str
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
     """Trial i pairs `enroll_keys[enroll_index[i]]` with `test_keys[test_index[i]]`.
 
-    The keys are distinct and all in use. `is_target` is None for a list without labels, and `name`
-    is for messages.
+    The keys are distinct and all in use. `is_target` is None for a list without labels, and says
+    nothing of the trials that are `unlabelled`. `conditions` holds the other columns that were
+    asked for. `name` is for messages.
     """
 
     enroll_keys: list[str]
@@ -33,6 +45,8 @@ class Trials:
     test_index: np.ndarray
     is_target: np.ndarray | None
     name: str
+    unlabelled: Unlabelled | None = None
+    conditions: dict[str, Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.enroll_index)
@@ -42,22 +56,32 @@ class Trials:
         enroll = Column(self.enroll_keys, self.enroll_index).select(rows)
         test = Column(self.test_keys, self.test_index).select(rows)
         is_target = None if self.is_target is None else self.is_target[rows]
-        return _trials(enroll, test, is_target, self.name)
+        odd = self.unlabelled and replace(self.unlabelled, mask=self.unlabelled.mask[rows])
+        return Trials(
+            *(enroll.words, test.words, enroll.index, test.index, is_target, self.name),
+            unlabelled=odd if odd and odd.mask.any() else None,
+            conditions={title: column.select(rows) for title, column in self.conditions.items()},
+        )
 
 
-def read_trials(rxfilename: Filename) -> Trials:
-    """Read pairs of keys, with their labels if they have any."""
+def read_trials(rxfilename: Filename, conditions: Sequence[str] = ()) -> Trials:
+    """Read pairs of keys, with their labels if they have any.
+
+    `conditions` are the titles or numbers of other columns, which are read if the list has them.
+    """
     with open_lines(rxfilename) as blocks:
         sheet = Sheet(blocks, input_name(rxfilename), _TRIALS)
         if "test" not in sheet.places:
             raise sheet.error(sheet.first_line, "expected 'enrol test' or 'enrol test label'")
-        if "score" in sheet.places and "label" not in sheet.places:
+        if "score" in sheet.places and "label" not in sheet.places and not sheet.chosen:
             raise SpldaError(f"{sheet.name} looks like a score file, where a trial list belongs")
-        return _read(sheet, with_scores=False)[0]
+        return _read(sheet, conditions, with_scores=False)[0]
 
 
-def read_scores(rxfilename: Filename, need_keys: bool = True) -> tuple[Trials, np.ndarray]:
-    """Read trials, with their labels if they have any, and their float64 scores.
+def read_scores(
+    rxfilename: Filename, need_keys: bool = True, conditions: Sequence[str] = ()
+) -> tuple[Trials, np.ndarray]:
+    """Read trials, as `read_trials` does, and their float64 scores.
 
     Unless keys are needed, compute-eer's `score label` will do, and gives trials with no keys.
     """
@@ -68,7 +92,7 @@ def read_scores(rxfilename: Filename, need_keys: bool = True) -> tuple[Trials, n
         labelled = sheet.places.get("score") == 0 and first_cells <= {"0", "1"}
         if "score" not in sheet.places or labelled or (need_keys and "test" not in sheet.places):
             raise sheet.error(sheet.first_line, "expected 'enrol test score'")
-        return _read(sheet, with_scores=True)
+        return _read(sheet, conditions, with_scores=True)
 
 
 def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> None:
@@ -85,33 +109,59 @@ def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> No
             f"cannot write {name}: the score of {enroll.word(row)} {test.word(row)} "
             f"is {scores[row]}"
         )
+    head = [(enroll.word(row), test.word(row), "0.5") for row in range(len(scores))[:SAMPLE_ROWS]]
+    check_read_back(head, enroll.words, _SCORES, name)
     with open_output(wxfilename) as stream:
         for block in format_lines(enroll, test, scores, name):
             stream.write(block)
 
 
-def _trials(enroll: Column, test: Column, is_target: np.ndarray | None, name: str) -> Trials:
-    return Trials(enroll.words, test.words, enroll.index, test.index, is_target, name)
-
-
-def _read(sheet: Sheet, with_scores: bool) -> tuple[Trials, np.ndarray]:
-    roles = [role for role in (*_KEYS, "label", "side") if role in sheet.places]
-    vocabularies = [Vocabulary() for _ in roles]
+def _read(sheet: Sheet, conditions: Sequence[str], with_scores: bool) -> tuple[Trials, np.ndarray]:
+    roles = {role: at for role, at in sheet.places.items() if role != "score"}
+    named = {title: column_named(title, sheet.header, sheet.width) for title in conditions}
+    asked = {title: at for title, at in named.items() if at is not None}
+    passed_over = _passed_over(sheet)
+    places = sorted({*roles.values(), *asked.values(), *passed_over})
+    vocabularies = [Vocabulary() for _ in places]
     parts: list[list[np.ndarray]] = []
-    for strings, numbers in sheet.columns(roles + ["score"] * with_scores):
+    for strings, numbers in sheet.columns(
+        [*places, sheet.places["score"]] if with_scores else places
+    ):
         part = list(map(Vocabulary.encode, vocabularies, strings))
         scores = _parse_scores(strings[-1].tolist(), numbers, sheet) if with_scores else np.empty(0)
         parts.append([*part, scores, numbers.astype(np.uint32)])
     *indices, scores, lines = map(np.concatenate, zip(*parts, strict=True))
-    columns = {role: Column(vocabularies[at].words(), indices[at]) for at, role in enumerate(roles)}
+    read = {at: Column(vocabularies[n].words(), indices[n]) for n, at in enumerate(places)}
+    columns = {role: read[at] for role, at in roles.items()}
+    # A condition has few values. In bob's `claimed true probe score`, the third column is a key.
+    if keys := [
+        at for at in passed_over if len(read[at].words) >= max(2, len(columns["test"].words))
+    ]:
+        raise SpldaError(f"{sheet.name}: {two_ways('test', [roles['test'], *keys], sheet.header)}")
     _check_keys(columns, lines, sheet)
-    is_target = _parse_labels(columns, lines, sheet) if "label" in columns else None
-    enroll, test = (columns.get(role, Column([], lines)) for role in _KEYS)
-    return _trials(enroll, test, is_target, sheet.name), scores
+    is_target, odd = _parse_labels(columns, lines, sheet) if "label" in columns else (None, None)
+    enroll, test = (columns.get(role, Column([], lines)) for role in KEYS)
+    pairs = enroll.words, test.words, enroll.index, test.index
+    others = {title: read[at] for title, at in asked.items()}
+    return Trials(*pairs, is_target, sheet.name, odd, others), scores
+
+
+def _passed_over(sheet: Sheet) -> list[int]:
+    """Where only their position tells the keys, the columns between them and the last value."""
+    places, header = sheet.places, sheet.header
+    if "test" not in places or "test" in sheet.chosen:
+        return []
+    if header and (is_title(header[places["test"]], ["test"]) or paired_titles(header) is not None):
+        return []
+    between = set(range(places["test"], max(places.values()))) - set(places.values())
+    rows = [row for row in sheet.sample if len(row) == sheet.width]
+    return [
+        at for at in sorted(between) if not most("." in r[at] and is_number(r[at]) for r in rows)
+    ]
 
 
 def _check_keys(columns: dict[str, Column], lines: np.ndarray, sheet: Sheet) -> None:
-    for role in columns.keys() & _KEYS:
+    for role in columns.keys() & KEYS:
         column, title = columns[role], sheet.header and sheet.header[sheet.places[role]]
         for word in (word for word in column.words if GAP in word or word == title):
             line = lines[np.argmax(column.index == column.words.index(word))]
@@ -128,25 +178,30 @@ def _check_keys(columns: dict[str, Column], lines: np.ndarray, sheet: Sheet) -> 
             raise sheet.error(lines[row], f"{shown(test.word(row))} {cause}")
 
 
-def _parse_labels(columns: dict[str, Column], lines: np.ndarray, sheet: Sheet) -> np.ndarray:
-    column = columns["label"]
-    labels = list(map(label_of, column.words))
-    if None in labels:
-        row = int(np.argmax(column.index == labels.index(None)))
-        raise sheet.error(
-            lines[row], f"{shown(column.word(row))} is not a label; {LABEL_SPELLINGS}"
-        )
-    if {"-1", "0"} <= set(column.words):
-        row = int(np.argmax(column.index == column.words.index("-1")))
-        raise sheet.error(lines[row], "both 0 and -1 are among the labels; use one for non-targets")
-    if sheet.header is None and sheet.width == 3 and sheet.places["label"] == 2:
+def _parse_labels(
+    columns: dict[str, Column], lines: np.ndarray, sheet: Sheet
+) -> tuple[np.ndarray, Unlabelled | None]:
+    """Scoring needs no labels, so one that we do not know is a fault only for those who do."""
+    column, place = columns["label"], sheet.places["label"]
+    if sheet.header is None and sheet.width == 3 and place == 2 and not sheet.chosen:
         either_end = (word.lower() for word in columns["enroll"].words + column.words)
         if KEY_LIKE_LABELS.issuperset(either_end):
             raise SpldaError(
                 f"{sheet.name} is ambiguous: both its first and its last column could be the "
-                "labels; write 'enrol test target' and 'enrol test nontarget'"
+                f"labels; choose with --columns={sheet.name}:label=NUMBER"
             )
-    return np.array(labels)[column.index]
+    labels = list(map(label_of, column.words))
+    cause = f"is not a label; {LABEL_SPELLINGS}"
+    if None not in labels and {"-1", "0"} <= set(column.words):
+        labels[column.words.index("-1")] = None
+        cause = "may mean unknown, since both 0 and -1 are among the labels"
+    is_target = np.array([label is True for label in labels])[column.index]
+    if None not in labels:
+        return is_target, None
+    mask = np.array([label is None for label in labels])[column.index]
+    row = int(mask.argmax())
+    where = f"{sheet.name}, line {lines[row]}: {shown(column.word(row))}"
+    return is_target, Unlabelled(mask, f"{where} in column {place + 1} {cause}")
 
 
 def _parse_scores(words: list[bytes], lines: np.ndarray, sheet: Sheet) -> np.ndarray:

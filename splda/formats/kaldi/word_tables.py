@@ -2,9 +2,9 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, zip_longest
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.ark import write_ark
@@ -18,7 +18,7 @@ from splda.formats.kaldi.specifiers import (
     parse_rspecifier,
     parse_wspecifier,
 )
-from splda.formats.sheet import Kind, Sheet
+from splda.formats.sheet import SAMPLE_ROWS, Sheet
 from splda.formats.streams import (
     Filename,
     input_name,
@@ -28,10 +28,13 @@ from splda.formats.streams import (
     write_text,
 )
 from splda.formats.text import MAX_LINE_BYTES, lines_of
+from splda.formats.titles import Kind
 
 logger = logging.getLogger(__name__)
 
 _BINARY_INTEGERS = re.compile(KEY_PATTERN + b" " + BINARY_MARK + b"\x04")
+_PAIRS = Kind("a utt2spk", ("utterance", "speaker"))
+_SKIPPED_KEY = re.compile("#+|\ufeff.*")  # A comment, or a byte-order mark.
 
 
 @contextmanager
@@ -51,14 +54,36 @@ def open_list(spec: Filename, kind: Kind) -> Iterator[Sheet]:
         yield Sheet(lines_of(blocks, name), name, kind)
 
 
-def write_list(spec: Filename, rows: Sequence[Sequence[str]]) -> None:
+def write_list(spec: Filename, rows: Sequence[Sequence[str]], kind: Kind = _PAIRS) -> None:
     """Write text, which is also the binary form of Kaldi's tokens."""
     target = parse_wspecifier(spec) if is_specifier(spec) else WriteSpecifier(spec)
     encode_keys(chain.from_iterable(rows), f"cannot write {output_name(target.ark)}")
+    check_read_back(rows[:SAMPLE_ROWS], (row[0] for row in rows), kind, output_name(target.ark))
     if target.scp is None:
         write_text(target.ark, "".join(" ".join(row) + "\n" for row in rows))
     else:
         write_ark(target, ((key.encode(), f"{' '.join(rest)}\n".encode()) for key, *rest in rows))
+
+
+def check_read_back(
+    head: Sequence[Sequence[str]], first_keys: Iterable[str], kind: Kind, name: str
+) -> None:
+    """Refuse to write a list, which starts with the rows `head`, that we would misread."""
+    key = next(filter(_SKIPPED_KEY.fullmatch, first_keys), None)
+    if key is None and head:
+        text = "".join(" ".join(row) + "\n" for row in head).encode()
+        try:
+            sheet = Sheet(lines_of(iter([text]), name), name, kind, choices=[])
+            in_order = all(sheet.places.get(role, at) == at for at, role in enumerate(kind.keys))
+            read = sheet.sample if in_order else []
+        except SpldaError:
+            read = []
+        key = next((row[0] for row, back in zip_longest(head, read) if list(row) != back), None)
+    if key is not None:
+        raise SpldaError(
+            f"cannot write {name}: the line of the key {key!r} would read back as a comment, a "
+            "header, quoted text or another kind of file; rename the keys on it"
+        )
 
 
 def _binary_lines(cursor: Cursor, name: str) -> Iterator[bytes]:

@@ -136,7 +136,7 @@ def test_a_zip_bomb_is_refused_unopened(method, message):
         ("spaced.npz", "'Ann Lee' is not a key"),
         ("none.npz", "the table is empty"),
         ("absent.npz", "cannot read absent.npz"),
-        ("bare", "a folder with no .npy files"),
+        ("bare", "bare has no vectors"),
         ("absent/", "does not exist"),
         ("one.npy", "has no keys"),
         ("ark:one.npy", "looks like an .npy file"),

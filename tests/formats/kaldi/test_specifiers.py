@@ -26,7 +26,7 @@ def test_options_come_in_any_order_and_the_last_one_wins():
         (parse_rspecifier, "ark,q:x", "unknown option 'q'"),
         (parse_rspecifier, "ark,scp:x,y", "either ark: or scp:"),
         (parse_rspecifier, "ark:scp:x", "write 'scp:x'"),
-        (parse_rspecifier, Path("x.txt"), "ends in .ark, .scp"),
+        (parse_rspecifier, Path("x.pkl"), "ends in .ark, .scp"),
         (parse_wspecifier, "x.ark", "write 'ark:x.ark'"),
         (parse_wspecifier, "scp:x", "ark,scp:FILE,FILE"),
         (parse_wspecifier, "ark,scp:x", "ark,scp:FILE,FILE"),

@@ -143,7 +143,6 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
         (read_trials, "m,a,1\n\nAnn Lee,a,0\nn,a,0\n", "line 3: 'Ann Lee' is not a key"),
         (read_trials, "m,a,1\nm,,0\n", "line 2: an empty cell is not a key"),
         (read_trials, 'm,a,1\nn,"a,0\nn,b,0\n', "line 2: "),
-        (read_trials, "m a 1\nm b 0\nm c -1\n", "line 3: both 0 and -1"),
         (read_trials, "m a 1 0\nm b 0 1\n", "ambiguous whether column 3 or 4"),
         (read_trials, "model test side\nm s a\nm s b\n", "'s' has two sides"),
         (read_trials, "x y maybe\n" + CLEAN * 50 + "x a 1\n", "line 152: 'x' is a key here"),
@@ -152,10 +151,6 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
         (read_trials, "SPEAKER r 1 0.5 2.0 <NA> <NA> s <NA> <NA>\n", "looks like an RTTM"),
         (read_trials, "PK\3\4", "workbook"),
         (read_trials, "m a target\n\nm b\n", "line 3: expected 3 fields"),
-        (read_trials, "x y targte\n" + CLEAN, "line 1: 'targte' is not a label"),
-        (read_trials, CLEAN * 2000 + "\nm c maybe\n", "line 6002: 'maybe' is not a label"),
-        (read_trials, "1 m a\n0 m b\n2 m c\n", "line 3: '2' is not a label"),
-        (read_trials, "1 a target\n0 b targte\n", "line 2: 'targte' is not a label"),
         (read_trials, "1 a 0\n0 b 1\n", "ambiguous"),
         (read_trials, f"m a\nm {'k' * 2000}\n", "line 2: a field of more than 1,024"),
         (read_scores, "m a\n", "line 1: expected 'enrol test score'"),
@@ -164,7 +159,7 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
         (read_scores, "m a 1,500\nm b 2.5\n", "line 1: the score '1,500'"),
         (read_scores, "enroll,test,score\nm,a,1,5\n", "line 2: expected 3 fields"),
         (read_scores, "m a 0.5 1.5\n", "ambiguous whether column 3 or 4"),
-        (read_scores, "enroll test cos_score plda_score\nm a 1 2\n", "both 'cos_score' and"),
+        (read_scores, "enroll test cos_score plda_score\nm a 1 2\n", "'cos_score' or 'plda_score'"),
         (read_scores, CLEAN, "looks like a trial list"),
         (read_scores, "1 m a\n0 m b\n", "looks like a trial list"),
         (read_scores, "0.5 target\n", "expected 'enrol test score'"),
@@ -175,6 +170,26 @@ def test_a_bad_list_is_explained(read, text, message):
     Path("bad").write_bytes(text.encode())
     with pytest.raises(SpldaError, match=f"^bad.*{message}"):
         read("bad")
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "word"),
+    [
+        ("m a 1\nm b 0\nm c -1\n", 3, "-1"),
+        ("x y targte\n" + CLEAN, 1, "targte"),
+        (CLEAN * 2000 + "m c maybe\n", 6001, "maybe"),
+        ("1 m a\n0 m b\n2 m c\n", 3, "2"),
+        ("1 a target\n0 b targte\n", 2, "targte"),
+        ("m a real target\nm b real nontarget\nm c A07 spoof\n", 3, "spoof"),
+    ],
+    ids=range(6),
+)
+def test_an_unknown_label_is_noted_and_its_trial_is_kept(text, line, word):
+    trials = trials_from(text)
+    assert len(trials) == text.count("\n")
+    assert np.flatnonzero(trials.unlabelled.mask).tolist() == [line - 1]
+    assert f"line {line}: '{word}'" in trials.unlabelled.cause
+    assert trials.select(~trials.unlabelled.mask).unlabelled is None
 
 
 def test_many_blocks_of_trials_are_read_and_written_in_order():
@@ -259,8 +274,7 @@ def test_what_a_spreadsheet_saves_reads_back(data, separator, quoting, labels, t
 @pytest.mark.parametrize("separator", [",", ", "])
 def test_line_numbers_hold_through_many_blocks_of_a_spreadsheet(separator):
     text = "\nenroll test label\n" + CLEAN * 2000 + "m c maybe\n"
-    with pytest.raises(SpldaError, match="line 6003: 'maybe'"):
-        trials_from(text.replace(" ", separator))
+    assert "line 6003: 'maybe'" in trials_from(text.replace(" ", separator)).unlabelled.cause
 
 
 def test_a_score_that_is_not_finite_is_not_written():

@@ -1,0 +1,133 @@
+"""Vectors as JSON, as text matrices, as columns in an .npz, and as folders hold them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from splda.base.errors import SpldaError
+from splda.formats.choices import COLUMNS_VARIABLE
+from splda.formats.kaldi.tables import read_vectors, write_vectors
+
+TABLE = {"7": [0.5, -1.25, 3.0], "8": [2.0, 0.125, -4.5]}
+KEYS, ROWS = list(TABLE), list(TABLE.values())
+RECORDS = [{"id": int(key), "speaker": "ann", "embedding": row} for key, row in TABLE.items()]
+
+
+def as_dict(name):
+    table = read_vectors(name)
+    return dict(zip(table.keys, table.vectors.tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps(TABLE, indent=1),
+        json.dumps({key: [row] for key, row in TABLE.items()}),
+        json.dumps(RECORDS),
+        "\n".join(map(json.dumps, RECORDS)),
+        json.dumps({"keys": KEYS, "vectors": ROWS}),
+        "7 0.5 -1.25 3\n\n8  2.0 0.125 -4.5 \n",
+        "7,0.5,-1.25,3\n8,2,0.125,-4.5",
+        "7;0,5;-1,25;3\n8;2;0,125;-4,5",
+        ",0,1,2\n7,0.5,-1.25,3\n8,2,0.125,-4.5",
+        ",utt,spk,secs,e0,e1,e2\n0,7,ann,1.5,0.5,-1.25,3\n1,8,bo,2.5,2,0.125,-4.5",
+        "x\ty\tz\tfile\n0.5\t-1.25\t3\t7\n2\t0.125\t-4.5\t8",
+        'id,embedding\n7,"[0.5, -1.25, 3]"\n8,"[2, 0.125, -4.5]"',
+        "7 [0.5, -1.25, 3]\n8 [2, 0.125, -4.5]",
+    ],
+)
+@pytest.mark.parametrize(("name", "encoding"), [("v.txt", "utf-16"), ("ark:cat v.txt |", "utf-8")])
+def test_every_spelling_gives_the_same_vectors(text, name, encoding):
+    Path("v.txt").write_text(text, encoding)
+    assert as_dict(name) == TABLE
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.5,1.5\n2.5,3.5", "need keys"),
+        ("[[0.5, 1.5]]", "no keys"),
+        ("a,0.5,1.5\nb,2.5", "line 2: expected 3 fields"),
+        ("a,0.5,1.5\nb,2.5,1.5\nc,x,1", "line 3: 'x' is not a number"),
+        ("a,ann,0.5,1.5\nb,bo,2.5,3.5", "ambiguous whether column"),
+        ("a,1,0.5,1.5\nb,2,2.5,3.5", "ambiguous whether column"),
+        ("a r 0.00 1.50\nb r 1.50 2.00", "segments"),
+        ("a b,0.5,1.5\nc,2.5,3.5", "'a b' is not a key"),
+        ('{"a": [1.5], "a": [2.5]}', "duplicate key a"),
+        ('{"a": [1.5], "b": null}', "key b: expected a list of numbers"),
+        ('{"a": [1.5,\n}', "line 2: not valid JSON"),
+        ('{"keys": ["a"], "vectors": [[1], [2]]}', "1 keys, but 2 vectors"),
+    ],
+)
+def test_a_near_miss_is_explained(text, message):
+    Path("v.csv").write_text(text)
+    with pytest.raises(SpldaError, match=f"^v.csv.*{message}"):
+        read_vectors("v.csv")
+
+
+@pytest.mark.parametrize("text", [json.dumps(RECORDS), "id,x,y\na,0.5,1.5\nb,2.5,3.5\n"])
+@given(data=st.data())
+def test_damage_gives_a_valid_table_or_our_own_error(damage, text, data):
+    Path("v.txt").write_text(text)
+    damage("v.txt", data)
+    try:
+        assert np.isfinite(read_vectors("v.txt").vectors).all()
+    except SpldaError as error:
+        assert "v.txt" in str(error)
+
+
+@pytest.mark.parametrize(
+    "others", [{"n": [7, 8]}, {"keys": KEYS, "secs": [1.5, 2]}, {"spk": ["a", "b"], "utt": KEYS}]
+)
+def test_an_npz_may_hold_other_columns(others):
+    np.savez("x.npz", x=ROWS, **others)
+    assert as_dict("x.npz") == TABLE
+
+
+def test_an_npz_whose_keys_are_in_doubt_is_explained(monkeypatch):
+    np.savez("x.npz", x=ROWS, keys=KEYS[:1])
+    with pytest.raises(SpldaError, match="'keys' has 1 keys, but 'x' has 2 rows"):
+        read_vectors("x.npz")
+    np.savez("x.npz", x=ROWS, first=["a", "b"], second=KEYS)
+    with pytest.raises(SpldaError, match="'first' or 'second'"):
+        read_vectors("x.npz")
+    monkeypatch.setenv(COLUMNS_VARIABLE, "utterance=second")
+    assert as_dict("x.npz") == TABLE
+
+
+@pytest.mark.parametrize("name", ["xvector.{}.ark", "xvector_{:03}.ark"])
+def test_the_arks_of_jobs_are_joined_in_order(name, tmp_path, caplog):
+    for job in range(1, 12):
+        ark = tmp_path / name.format(job)
+        write_vectors(f"ark,scp:{ark},{ark.with_suffix('.scp')}", [f"k{job}"], np.full((1, 2), job))
+    (tmp_path / name.format(12)).touch()
+    write_vectors(tmp_path / "spk_xvector.ark", ["mean"], np.ones((1, 2)))
+    assert list(as_dict(tmp_path).items()) == [(f"k{job}", [job, job]) for job in range(1, 12)]
+    assert not caplog.text
+    for file in tmp_path.glob(name.format(5)[:-3] + "*"):
+        file.unlink()
+    read_vectors(tmp_path)
+    assert "no file of job 5" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["all.npz", "embeddings.json"])
+def test_a_stray_array_does_not_take_the_place_of_the_table(name, tmp_path, caplog):
+    table = {f"k{n}": [n + 0.5, 1.0] for n in range(30)}
+    if name.endswith("npz"):
+        np.savez(tmp_path / name, **table)
+    else:
+        (tmp_path / name).write_text(json.dumps(table))
+    np.save(tmp_path / "mean.npy", [1.0, 2.0])
+    assert as_dict(tmp_path) == table
+    assert "not mean.npy" in caplog.text
+
+
+def test_a_stray_table_does_not_take_the_place_of_the_arrays(tmp_path):
+    for key, row in TABLE.items():
+        np.save(tmp_path / key, row)
+    np.savez(tmp_path / "stats.npz", mean=ROWS[0])
+    assert as_dict(tmp_path) == TABLE
