@@ -10,8 +10,12 @@ from splda.base.errors import SpldaError
 from splda.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from splda.api import Adaptation, adapt, preprocess, score, train
+    from splda.api import adapt, b_cubed, calibrate, eer, min_dcf, preprocess, score, train
+    from splda.backend.backend import Backend
+    from splda.backend.found import Adaptation
     from splda.backend.models import read_plda, write_plda
+    from splda.estimator import SpeakerClustering
+    from splda.plda.calibration import Calibration
     from splda.plda.model import Plda
 
 # The modules that users' own steps import also answer to their old names.
@@ -19,10 +23,17 @@ __path__.append(f"{__path__[0]}/cli/released/moved")
 
 __all__ = [
     "Adaptation",
+    "Backend",
+    "Calibration",
     "Plda",
+    "SpeakerClustering",
     "SpldaError",
     "__version__",
     "adapt",
+    "b_cubed",
+    "calibrate",
+    "eer",
+    "min_dcf",
     "preprocess",
     "read_plda",
     "score",
@@ -32,9 +43,14 @@ __all__ = [
 
 # Imported on first use, so that `splda --help` and the job runners start without NumPy.
 _HOMES = {
-    **dict.fromkeys(["Adaptation", "adapt", "preprocess", "score", "train"], "splda.api"),
+    **dict.fromkeys(["adapt", "preprocess", "score", "train"], "splda.api"),
+    **dict.fromkeys(["b_cubed", "calibrate", "eer", "min_dcf"], "splda.api"),
     **dict.fromkeys(["read_plda", "write_plda"], "splda.backend.models"),
+    "Adaptation": "splda.backend.found",
+    "Backend": "splda.backend.backend",
+    "Calibration": "splda.plda.calibration",
     "Plda": "splda.plda.model",
+    "SpeakerClustering": "splda.estimator",
 }
 
 

@@ -10,6 +10,7 @@ Example:
 
 import argparse
 import logging
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from splda.adaptation.baselines import COVARIANCE_METHODS, by_covariance
 from splda.adaptation.problem import SourceSummary
 from splda.adaptation.state import Iteration, State
 from splda.backend import adaptation
+from splda.backend.backend import Backend
 from splda.backend.checks import check_fit, read_within_limits
 from splda.backend.labels import read_known, read_start, training_set
 from splda.backend.models import read_plda, write_plda
@@ -59,10 +61,10 @@ def main(argv: list[str]) -> None:
     lists = args.known_labels, args.start_labels, args.utt2uniq, args.segments
     model = read_plda(args.plda_in)
     table = read_vectors(args.vectors, repeats=not (needs_state or any(lists)))
-    check_fit(table, model, args.plda_in)
-    known, source = read_known(table, args.known_labels), _source(args, model)
+    source = replace(Backend.as_given(model, args.plda_in), summary=_source(args, model))
+    known = read_known(table, args.known_labels)
     provenance = read_provenance(table, args.utt2uniq, args.segments)
-    problem = adaptation.problem_of(model, table, settings, source, known.index, provenance)
+    source, problem = source.pose(table, settings, known.index, provenance)
     if settings.method in COVARIANCE_METHODS and not needs_state:
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
         return
@@ -73,7 +75,7 @@ def main(argv: list[str]) -> None:
     saved = adaptation.named(state, table, known)
     for line in Trust.of(state).lines():
         logger.info("%s", line)
-    write_plda(args.plda_out, state.model(), binary=args.binary)
+    write_plda(args.plda_out, source.with_result(saved).plda, binary=args.binary)
     if args.utt2spk_out:
         write_utt2spk(args.utt2spk_out, adaptation.utt2spk_of(saved))
     if args.confidence_out:

@@ -202,3 +202,33 @@ def test_a_cohort_normalises_each_score_by_the_best_scores_of_its_two_sides():
     second = (plain - of_tests.mean(axis=0)) / of_tests.std(axis=0)
     found = splda.score(model, enroll, test, cohort=cohort, cohort_top=10)
     np.testing.assert_allclose(found, (first + second) / 2, rtol=1e-5)
+
+
+def test_too_few_vectors_are_not_centred_on_themselves_in_silence(caplog):
+    splda.preprocess(SOURCE), splda.preprocess(SOURCE[:2], mean=SOURCE.mean(axis=0))
+    assert caplog.text == ""
+    splda.preprocess(SOURCE[:2])
+    assert "centring 2 vectors on their own mean" in caplog.text
+
+
+def test_the_error_rates_are_those_counted_by_hand():
+    scores, is_target = [[0, 1, 2, 4], [3, 5, 6, 7]], [[0, 0, 0, 0], [1, 1, 1, 1]]
+    assert splda.eer(scores, is_target) == 25
+    assert splda.min_dcf(scores, is_target) == pytest.approx(0.25)
+    assert splda.min_dcf([0, 3, 1, 2], [0, 0, 1, 1], p_target=0.5, c_miss=9) == pytest.approx(0.5)
+    assert splda.b_cubed(list("aabb"), [5, 5, -1, -1]) == pytest.approx(2 * 0.75 / 1.75)
+
+
+def test_calibration_recovers_the_true_ratio():
+    is_target = np.arange(20_000) % 2
+    llrs = np.random.default_rng(0).normal(4 * is_target - 2, 2)
+    line = splda.calibrate(5 * llrs + 10, is_target, p_target=0.5)
+    assert (line.scale, line.offset) == pytest.approx((0.2, -2), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("is_target", "cause"), [([1, 0], "shape"), ([1, -1, 1], "True or False"), ([1, 1, 1], "both")]
+)
+def test_trials_with_bad_labels_are_refused(is_target, cause):
+    with pytest.raises(splda.SpldaError, match=cause):
+        splda.eer([1, 2, 3], is_target)

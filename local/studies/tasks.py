@@ -21,11 +21,9 @@ from splda.adaptation.recordings import mean_without_copies
 from splda.adaptation.state import State
 from splda.backend import adaptation
 from splda.backend.labels import training_set
-from splda.backend.provenance import provenance_of
 from splda.backend.training import train_model
 from splda.base.errors import SpldaError
 from splda.cli.options import positive_int, step_parser
-from splda.formats.kaldi.tables import VectorTable
 from splda.jobs.cores import available_cores
 from splda.plda.metrics import ErrorCurve
 from splda.plda.model import Plda
@@ -145,14 +143,9 @@ class Task:
         with_source: bool = True,
         **settings: Any,
     ) -> Problem:
-        return adaptation.problem_of(
-            self.source.model,
-            VectorTable(list(map(str, range(len(self.vectors)))), self.prepared, self.name),
-            load_settings(ROOT / "conf" / f"{config}.yaml", settings),
-            self.source.summary if with_source else None,
-            known,
-            provenance_of(None, None),
-        )
+        chosen = load_settings(ROOT / "conf" / f"{config}.yaml", settings)
+        summary = self.source.summary if with_source else None
+        return Problem(self.source.model, self.prepared, chosen, summary, known)
 
     def adapt(
         self, config: str = "adapt", labels: np.ndarray | None = None, **options: Any

@@ -11,7 +11,6 @@ import numpy as np
 from splda.adaptation import rounds
 from splda.adaptation.origin import moved_state, near_zero
 from splda.adaptation.problem import Problem, SourceSummary
-from splda.adaptation.provenance import Provenance
 from splda.adaptation.schedule import Schedule
 from splda.adaptation.shrinkage import choose_shrinkage
 from splda.adaptation.state import State
@@ -21,9 +20,8 @@ from splda.backend.training import statistics_of
 from splda.base.errors import SpldaError
 from splda.base.progress import track
 from splda.formats.kaldi.tables import VectorTable
-from splda.plda.model import Plda
 from splda.plda.statistics import renumber
-from splda.settings import Settings, names_of_stage
+from splda.settings import names_of_stage
 
 if TYPE_CHECKING:
     from splda.backend.parallel import Jobs
@@ -40,17 +38,6 @@ def summarise_source(
     if statistics.origin is not None:
         vectors = vectors - statistics.origin
     return SourceSummary(statistics, choose_shrinkage(vectors, labels))
-
-
-def problem_of(
-    model: Plda,
-    table: VectorTable,
-    settings: Settings,
-    source: SourceSummary | None,
-    known: np.ndarray | None,
-    provenance: Provenance,
-) -> Problem:
-    return Problem(model, table.vectors, settings, source, known, provenance=provenance)
 
 
 def first_clusters(problem: Problem, jobs: "Jobs | None" = None) -> np.ndarray:

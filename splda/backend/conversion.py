@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.models import ModelFolder, recognise, write_plda
+from splda.backend.backend import Backend
+from splda.backend.models import recognise, write_plda
 from splda.backend.toolkits import KALDI, Toolkit
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.objects import read_vector
@@ -22,9 +23,9 @@ def convert_model(
     psi_floor: float = 0.0,
     plda_only: bool = False,
 ) -> None:
-    model = ModelFolder.read(source)
+    model = Backend.read(source)
     if mean is not None:
-        model = _centred(model, mean, str(source))
+        model = _centred(model, mean)
     steps, plda = model.preprocessing, model.plda
     plda = replace(plda, psi=np.maximum(plda.psi, psi_floor))
     if plda_only:
@@ -43,9 +44,9 @@ def convert_model(
     toolkit.write(_make_place(toolkit, target), *back_end)
 
 
-def _centred(model: ModelFolder, rxfilename: Filename, name: str) -> ModelFolder:
+def _centred(model: Backend, rxfilename: Filename) -> Backend:
     mean = read_vector(rxfilename).astype(np.float64)
-    model.check(VectorTable(["mean"], mean[None], input_name(rxfilename)), name)
+    model.check(VectorTable(["mean"], mean[None], input_name(rxfilename)))
     return replace(model, preprocessing=replace(model.preprocessing, centres=True)).recentred(mean)
 
 

@@ -126,3 +126,8 @@ def speaker_names(speakers: int, given: Sequence[str] = ()) -> list[str]:
 
 def as_utt2spk(keys: Sequence[str], labels: np.ndarray, names: Sequence[str]) -> dict[str, str]:
     return dict(zip(keys, map(names.__getitem__, labels.tolist()), strict=True))
+
+
+def singletons_apart(groups: np.ndarray) -> np.ndarray:
+    """Give each −1 a group of its own."""
+    return np.where(groups < 0, groups.max() + np.cumsum(groups < 0), groups)

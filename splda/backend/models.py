@@ -1,16 +1,11 @@
 """Models on disk: a Kaldi `plda`, and a back end with its preprocessing, from any toolkit."""
 
 import os
-from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from splda.backend.checks import check_dimension
 from splda.backend.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit, as_plda
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
-from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename, check_writable, input_name
 from splda.formats.toolkits.arrays import is_hdf5
 from splda.plda.model import Plda
@@ -36,65 +31,35 @@ def write_plda(wxfilename: Filename, model: Plda, *, binary: bool = True) -> Non
     objects.write_plda(wxfilename, model.mean, model.transform, model.psi, binary)
 
 
-@dataclass(frozen=True, eq=False)
-class ModelFolder:
-    """All that it takes to score raw vectors.
+def read_model(path: Path) -> tuple[Preprocessing, Plda]:
+    """Read a folder of any toolkit, or WeSpeaker's one file."""
+    toolkit, place = _locate(path)
+    return toolkit.read(place)
 
-    Where a Kaldi folder has no `mean.vec`, the mean is empty until `recentred` supplies one.
+
+def write_model(folder: Path, steps: Preprocessing, plda: Plda) -> None:
+    """Write Kaldi's files, or, where they would lose a step, those of a toolkit that has it.
+
+    Of re-centred models, only WeSpeaker's can need that. `model_files` lists what was written.
     """
-
-    preprocessing: Preprocessing
-    plda: Plda
-
-    @classmethod
-    def read(cls, path: Path) -> "ModelFolder":
-        """Read a folder of any toolkit, or WeSpeaker's one file."""
-        toolkit, place = _locate(path)
-        return cls(*toolkit.read(place))
-
-    def write(self, folder: Path) -> None:
-        """Write Kaldi's files, or, where they would lose a step, those of a toolkit that has it.
-
-        Of re-centred models, only WeSpeaker's can need that. `model_files` lists what was written.
-        """
-        steps, kaldi_files = self.preprocessing, [folder / name for name in MODEL_FILES]
-        check_writable(*kaldi_files)
-        if steps.scales_first:
-            check_writable(*(folder / name for name in PYANNOTE.files))
-            PYANNOTE.write(folder, steps, self.plda)
-            replaced = kaldi_files
-        elif steps.scales_last and steps.centres:
-            KALDI.write(folder, steps, self.plda)
-            replaced = []
-        else:
-            WESPEAKER.write(folder / "plda", steps, self.plda)
-            replaced = kaldi_files[:-1]
-        for path in replaced:
-            path.unlink(missing_ok=True)
-
-    def check(self, table: VectorTable, name: str = "the source model") -> None:
-        """Refuse raw vectors of another dimension."""
-        dim, columns = len(self.preprocessing.mean), self.preprocessing.transform.shape[1]
-        # With no mean, only the vectors tell whether the transform's last column is an offset.
-        if dim or table.vectors.shape[1] != columns - 1:
-            check_dimension(table, dim or columns, name)
-
-    def recentred(self, mean: np.ndarray) -> "ModelFolder":
-        """The model for raw vectors with this mean. `check` them first."""
-        return replace(self, preprocessing=self.preprocessing.recentred(mean))
-
-    def prepare(self, table: VectorTable) -> VectorTable:
-        self.check(table)
-        if not len(self.preprocessing.mean):
-            raise SpldaError(
-                f"cannot centre {table.name}: the model's folder has no mean.vec. Adapt the "
-                "model, or put the mean of the new domain there"
-            )
-        return VectorTable(table.keys, self.preprocessing.apply(table.vectors), table.name)
+    kaldi_files = [folder / name for name in MODEL_FILES]
+    check_writable(*kaldi_files)
+    if steps.scales_first:
+        check_writable(*(folder / name for name in PYANNOTE.files))
+        PYANNOTE.write(folder, steps, plda)
+        replaced = kaldi_files
+    elif steps.scales_last and steps.centres:
+        KALDI.write(folder, steps, plda)
+        replaced = []
+    else:
+        WESPEAKER.write(folder / "plda", steps, plda)
+        replaced = kaldi_files[:-1]
+    for path in replaced:
+        path.unlink(missing_ok=True)
 
 
 def model_files(path: Path) -> list[Path]:
-    """The files that `ModelFolder.read` reads."""
+    """The files that `read_model` reads."""
     toolkit, place = _locate(path)
     paths = [place / name for name in toolkit.files] or [place]
     return [path for path in paths if path.name != "mean.vec" or path.exists()]

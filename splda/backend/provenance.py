@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from splda.adaptation.provenance import Provenance
-from splda.backend.labels import number_speakers
+from splda.backend.labels import number_speakers, singletons_apart
 from splda.formats.kaldi.lists import known_only, read_utt2spk
 from splda.formats.kaldi.segments import Segment, read_segments
 from splda.formats.kaldi.tables import VectorTable
@@ -40,18 +40,13 @@ def provenance_of(
     originals: np.ndarray | None, segments: Sequence[Segment | None] | None
 ) -> Provenance:
     """A vector whose original is −1, or whose segment is None, stands alone."""
-    originals = None if originals is None else _apart(originals)
+    originals = None if originals is None else singletons_apart(originals)
     if segments is None:
         return Provenance(originals)
-    recordings = _apart(number_speakers(row and row.recording for row in segments)[0])
+    recordings = singletons_apart(number_speakers(row and row.recording for row in segments)[0])
     times = np.array([row[1:] if row else (0, -1) for row in segments], np.float64)
     # All that we know of a recording's end is that it comes after every time in it.
     latest = np.zeros(recordings.max() + 1)
     np.maximum.at(latest, recordings, np.where(times[:, 1] < 0, times[:, 0] + 1, times[:, 1]))
     times[:, 1] = np.where(times[:, 1] < 0, latest[recordings], times[:, 1])
     return Provenance(originals, recordings, times)
-
-
-def _apart(groups: np.ndarray) -> np.ndarray:
-    """Give each −1 a group of its own."""
-    return np.where(groups < 0, groups.max() + np.cumsum(groups < 0), groups)

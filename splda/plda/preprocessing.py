@@ -38,6 +38,15 @@ class Preprocessing:
     scales_last: bool = True
     centres: bool = True
 
+    @classmethod
+    def none(cls, dim: int) -> "Preprocessing":
+        """For vectors that are used as given."""
+        return cls(np.zeros(dim), np.eye(dim, dtype=np.float32), scales_last=False, centres=False)
+
+    @property
+    def is_none(self) -> bool:
+        return not (self.centres or self.scales_last)
+
     @property
     def matrix(self) -> np.ndarray:
         """The transform without its offset, (D, d)."""

@@ -8,35 +8,30 @@ from pathlib import Path
 import numpy as np
 
 from splda.adaptation.problem import Problem
-from splda.adaptation.recordings import mean_without_copies
 from splda.adaptation.state import Iteration
 from splda.backend.adaptation import (
     ADAPTATION_SETTINGS,
     adapt,
     first_clusters,
     named,
-    problem_of,
     utt2spk_of,
 )
-from splda.backend.checks import check_fit
+from splda.backend.backend import Backend
+from splda.backend.folders import (
+    STATE_FILE,
+    SUMMARY_FILE,
+    files_of,
+)
 from splda.backend.labels import as_utt2spk, read_known, read_start, speaker_names
-from splda.backend.models import MODEL_FILES, ModelFolder, model_files
+from splda.backend.models import MODEL_FILES, model_files
 from splda.backend.provenance import read_provenance
-from splda.backend.state_file import write_state
+from splda.backend.records import RECORD_FILE, Record, of_files, of_labels, of_table
 from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv
 from splda.recipe.checkpoint import Checkpoint
 from splda.recipe.data import DataDir
-from splda.recipe.model_dirs import (
-    STATE_FILE,
-    SUMMARY_FILE,
-    files_of,
-    prepare_in_place,
-    read_source_model,
-)
-from splda.recipe.records import Record, of_files, of_labels, of_table
-from splda.recipe.stage import RECORD_FILE, Stage
+from splda.recipe.stage import Stage
 from splda.settings import Settings, names_of_stage
 
 logger = logging.getLogger(__name__)
@@ -64,16 +59,13 @@ class NewDomain:
 
     def pose(
         self, raw: VectorTable, settings: Settings, known: np.ndarray | None = None
-    ) -> tuple[ModelFolder, VectorTable, Problem]:
-        """The model centred on the set, the set preprocessed, and their problem. Spends `raw`."""
-        model, summary = read_source_model(self.model)
-        model.check(raw, f"the model {self.model}")
-        model = model.recentred(mean_without_copies(raw.vectors))
-        table = prepare_in_place(model, raw)
-        if summary is None:
-            check_fit(table, model.plda, str(self.model))
-        provenance = read_provenance(table, *self.data.provenance_files)
-        return model, table, problem_of(model.plda, table, settings, summary, known, provenance)
+    ) -> tuple[Backend, Problem]:
+        """As `Backend.pose`. Only the keys of `raw` are of use afterwards."""
+        source, provenance = (
+            Backend.load(self.model),
+            read_provenance(raw, *self.data.provenance_files),
+        )
+        return source.pose(raw, settings, known, provenance, spend=True)
 
 
 def start_clusters(
@@ -92,7 +84,7 @@ def start_clusters(
         digests = domain.digests(table) | _of_list("--start-labels", start_labels)
         if stage.is_up_to_date(digests, _clustering_settings(stage.settings)):
             return
-        _, table, problem = domain.pose(table, stage.settings)
+        problem = domain.pose(table, stage.settings)[1]
         labels = (
             read_start(table, start_labels)
             if start_labels
@@ -129,7 +121,7 @@ def adapt_model(
             return
 
         known, labels = read_known(table, known_labels), read_start(table, start)
-        source, table, problem = domain.pose(table, settings, known.index)
+        source, problem = domain.pose(table, settings, known.index)
         checkpoint = Checkpoint(out, stage.inputs, stage.warnings)
         state = adapt(
             *(problem, None if is_clustered else labels, checkpoint.restore()),
@@ -140,11 +132,10 @@ def adapt_model(
         saved = named(state, table, known)
         utt2spk = utt2spk_of(saved)
         with stage.writing():
-            ModelFolder(source.preprocessing, state.model()).write(out)
+            source.with_result(saved).write(out)
             write_utt2spk(out / "utt2spk", utt2spk)
             write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
             write_tsv(out / "history.tsv", Iteration._fields, state.history)
-            write_state(out / STATE_FILE, saved)
         checkpoint.remove()
 
 

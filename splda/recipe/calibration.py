@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from splda.adaptation.self_calibration import calibrate_on_found_speakers
+from splda.backend.folders import state_of
+from splda.backend.records import fingerprint
 from splda.base.errors import SpldaError
 from splda.formats.streams import read_bytes, write_text
 from splda.plda.calibration import Calibration
 from splda.recipe.adaptation import NewDomain
-from splda.recipe.model_dirs import state_of
-from splda.recipe.records import fingerprint
 from splda.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -25,7 +25,8 @@ def find_calibration(
     domain: NewDomain, adapted: Path, settings: Settings, counts: np.ndarray
 ) -> Calibration | None:
     """None, with a warning, if the speakers that were found will not do."""
-    (_, table, problem), saved = domain.pose(domain.data.vectors(), settings), state_of(adapted)
+    table, saved = domain.data.vectors(), state_of(adapted)
+    problem = domain.pose(table, settings)[1]
     try:
         if saved is None or saved.keys != table.keys:
             raise SpldaError(f"{adapted} is not as adapt-model made it from {table.name}")

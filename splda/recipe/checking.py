@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.backend.backend import Backend
 from splda.backend.checks import check_dimension
 from splda.backend.labels import read_known, read_start, training_set
-from splda.backend.models import ModelFolder
 from splda.backend.provenance import read_provenance
 from splda.base.errors import SpldaError
 from splda.recipe.data import NO_TRIALS, DataDir, Evaluation, read_reference
@@ -42,8 +42,8 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     unlabelled = DataDir(args.adapt_dir, None, args.utt2uniq, args.segments)
     source, adapt = DataDir(args.source_dir, args.source_spk2utt), unlabelled.vectors()
     if args.from_model or source.holds_only_a_model:
-        model = ModelFolder.read(source.path)
-        model.check(adapt, f"the model {source.path}")
+        model = Backend.read(source.path)
+        model.check(adapt)
         model_dim = model.plda.dim
     else:
         table, spk2utt, name = source.labelled()

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.backend.backend import Backend
+from splda.backend.folders import state_of
 from splda.backend.labels import number_speakers
-from splda.backend.models import ModelFolder
+from splda.backend.records import RECORD_FILE, Record
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.trials import Trials, read_scores, read_trials
@@ -16,10 +18,7 @@ from splda.plda.metrics import ErrorCurve, adjusted_rand_index, b_cubed
 from splda.plda.model import Plda
 from splda.recipe.calibration import CALIBRATION_FILE, read_calibration
 from splda.recipe.data import NO_TRIALS, read_reference
-from splda.recipe.model_dirs import state_of
-from splda.recipe.records import Record
 from splda.recipe.scoring import beside
-from splda.recipe.stage import RECORD_FILE
 from splda.report.page import brief_html, report_html
 from splda.report.results import brief_text, results_text
 from splda.report.summary import Agreement, Brief, Summary, System
@@ -54,7 +53,7 @@ def evaluate(
     if listed and listed.is_target is not None and len(np.unique(listed.is_target)) == 1:
         warnings.append("the trials are all of one kind, so there are no error rates")
 
-    source, adapted = (ModelFolder.read(folder).plda for folder in (exp.source, exp.adapt))
+    source, adapted = (Backend.read(folder).plda for folder in (exp.source, exp.adapt))
     files = {
         "unadapted": (source, "unadapted", records[3]),
         "adapted": (adapted, "adapted", records[4]),

@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.models import ModelFolder, model_files
+from splda.backend.backend import Backend
+from splda.backend.folders import STATE_FILE, files_of, is_whole
+from splda.backend.models import model_files
+from splda.backend.records import RECORD_FILE, digest, of_files, of_table
 from splda.backend.scoring import score
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
@@ -14,9 +17,7 @@ from splda.formats.kaldi.trials import write_scores
 from splda.recipe.adaptation import NewDomain
 from splda.recipe.calibration import CALIBRATION_FILE, find_calibration, write_calibration
 from splda.recipe.data import NO_TRIALS, DataDir, Evaluation
-from splda.recipe.model_dirs import STATE_FILE, files_of, prepare_in_place, read_model
-from splda.recipe.records import digest, of_files, of_table
-from splda.recipe.stage import RECORD_FILE, Stage
+from splda.recipe.stage import Stage
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ def score_trials(args: argparse.Namespace) -> None:
             logger.info("there are no trials to score")
         else:
             vectors = model.prepare(found.enroll), found.counts, model.prepare(found.test)
-            cohort = prepare_in_place(model, DataDir(args.adapt).vectors()) if as_norm else None
+            cohort = model.prepare(DataDir(args.adapt).vectors(), spend=True) if as_norm else None
             jobs = stage.jobs(out.name)
             both = score(model.plda, settings, *vectors, found.trials, cohort, jobs, out.name)
             scores = {out: both[0], normalised: both[1]} if as_norm else {out: both[0]}
@@ -81,11 +82,12 @@ def _digests(model: Path, mean_of: Path | None, found: Evaluation | None) -> dic
     return digests | ({"--mean-of": of_files(model_files(mean_of))} if mean_of else {})
 
 
-def _read_model(path: Path, mean_of: Path | None) -> ModelFolder:
-    model = read_model(path, 3)[0]
+def _read_model(path: Path, mean_of: Path | None) -> Backend:
+    model = Backend.read(path)
+    is_whole(path, 3)
     if mean_of is None:
         return model
-    if not len(mean := ModelFolder.read(mean_of).preprocessing.mean):
+    if not len(mean := Backend.read(mean_of).preprocessing.mean):
         raise SpldaError(f"{mean_of} has no mean.vec, the mean of the new domain")
-    model.check(VectorTable(["mean"], mean[None], str(mean_of)), f"the model {path}")
+    model.check(VectorTable(["mean"], mean[None], str(mean_of)))
     return model.recentred(mean)

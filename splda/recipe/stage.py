@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from splda.backend.jobs import jobs_in
+from splda.backend.records import RECORD_FILE, Record, of_files, of_settings
 from splda.base.errors import SpldaError
 from splda.formats.streams import check_writable
-from splda.recipe.records import Record, of_files, of_settings
 from splda.settings import names_of_stage
 from splda.settings.loading import load_settings
 
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from splda.backend.parallel import Jobs
 
 logger = logging.getLogger(__name__)
-
-RECORD_FILE = "stage.json"
 
 
 class Stage(logging.Handler):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from splda.backend.models import ModelFolder, model_files, read_plda, write_plda
+from splda.backend.backend import Backend
+from splda.backend.models import model_files, read_plda, write_plda
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.plda.model import Plda
@@ -18,9 +19,9 @@ def test_a_folder_with_no_mean_takes_that_of_the_new_vectors(tmp_path, columns):
     random = np.random.default_rng(0)
     raw, matrix = random.normal(3, 1, (9, 5)), random.normal(size=(3, columns))
     plda = Plda(np.zeros(3), np.eye(3), np.ones(3))
-    ModelFolder(Preprocessing(np.zeros(5), matrix), plda).write(tmp_path)
+    Backend(Preprocessing(np.zeros(5), matrix), plda).write(tmp_path)
     (tmp_path / "mean.vec").unlink()
-    model = ModelFolder.read(tmp_path)
+    model = Backend.read(tmp_path)
     assert [path.name for path in model_files(tmp_path)] == ["transform.mat", "plda"]
     with pytest.raises(SpldaError, match=r"has no mean\.vec"):
         model.prepare(table_of(raw))

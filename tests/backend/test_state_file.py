@@ -12,9 +12,9 @@ import pytest
 
 import splda
 from splda import SpldaError
+from splda.backend.records import Record
 from splda.backend.state_file import read_source, read_state, write_source, write_state
 from splda.formats.kaldi.tables import read_vectors
-from splda.recipe.records import Record
 from tests.harness import step
 
 STORED = Path(__file__).parent / "stored"

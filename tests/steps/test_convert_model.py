@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from splda.backend.models import ModelFolder, model_files
+from splda.backend.backend import Backend
+from splda.backend.models import model_files
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
 from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
@@ -124,11 +125,11 @@ def test_a_conversion_keeps_every_score_or_writes_nothing(tmp_path, source, targ
         assert list(tmp_path.iterdir()) == [old]
         return
     step("convert-model", f"--to={target}", old, new)
-    model = ModelFolder.read(old)
+    model = Backend.read(old)
     assert_allclose(our_scores(model, simple), their_scores(toolkit, old), atol=1e-9)
     simple = target == "wespeaker" and model.preprocessing.scales_last
     assert_allclose(their_scores(target, new), our_scores(model, simple), atol=1e-4)
-    assert_allclose(our_scores(ModelFolder.read(new)), our_scores(model), atol=1e-4)
+    assert_allclose(our_scores(Backend.read(new)), our_scores(model), atol=1e-4)
 
 
 @pytest.mark.parametrize("source", SOURCES)
@@ -136,10 +137,10 @@ def test_a_stage_folder_holds_any_model_and_it_converts_back(tmp_path, source):
     toolkit, make, _, _ = SOURCES[source]
     make(tmp_path / "old")
     kaldi(stage := tmp_path / "stage")  # Left by an earlier run.
-    given = ModelFolder.read(tmp_path / "old")
+    given = Backend.read(tmp_path / "old")
     for model in given, given.recentred(RAW.vectors.mean(axis=0)):
         model.write(stage)
-        again = ModelFolder.read(stage)
+        again = Backend.read(stage)
         assert all(path.is_file() for path in model_files(stage))
         assert_allclose(our_scores(again), our_scores(model), atol=1e-4)
         assert_allclose(*(our_scores(m.recentred(-MEAN)) for m in (again, model)), atol=1e-4)
@@ -151,7 +152,7 @@ def test_a_stage_folder_holds_any_model_and_it_converts_back(tmp_path, source):
 @pytest.mark.parametrize("make", [vbx, pyannote, wespeaker, lambda path: wespeaker(path, 1, 1)])
 def test_centring_anew_replaces_every_mean_before_the_last_scaling(tmp_path, make):
     make(tmp_path / "old")
-    model = ModelFolder.read(tmp_path / "old").recentred(mean := RAW.vectors.mean(axis=0))
+    model = Backend.read(tmp_path / "old").recentred(mean := RAW.vectors.mean(axis=0))
     want = RAW.vectors - mean
     if make is wespeaker:
         assert not model.plda.mean.any()
@@ -207,7 +208,7 @@ def test_models_are_found_where_their_toolkits_keep_them(tmp_path):
         make(tmp_path / name / "plda")
         assert model_files(tmp_path / name) == model_files(tmp_path / name / "plda")
     with pytest.raises(SpldaError, match="is not a back end"):
-        ModelFolder.read(tmp_path)
+        Backend.read(tmp_path)
 
 
 @pytest.mark.parametrize("target", ["vbx", "pyannote"])
@@ -215,7 +216,7 @@ def test_the_real_vbx_model_gives_kaldis_scores_from_raw_vectors(kaldi_reference
     folder = kaldi_reference / "third-party"
     step("convert-model", f"--to={target}", folder, tmp_path)
     enroll, test, want = zip(*rows(folder / "scores"), strict=True)
-    for model in map(ModelFolder.read, (folder, tmp_path)):
+    for model in map(Backend.read, (folder, tmp_path)):
         table = model.prepare(read_vectors(folder / "ES2005a.256.ark"))
         pairs = Scorer(model.plda).pair(table.vectors, table.vectors)
         got = pairs.trials(table.rows(enroll, ""), table.rows(test, ""))
@@ -238,5 +239,5 @@ def test_a_toolkits_model_adapts_and_goes_back_to_it(tmp_path, source):
     step("convert-model", f"--to={toolkit}", "--psi-floor=1e-6", adapted, tmp_path / "new")
 
     got = their_scores(toolkit, tmp_path / "new")
-    assert_allclose(got, our_scores(ModelFolder.read(adapted), simple), rtol=1e-3, atol=1e-2)
+    assert_allclose(got, our_scores(Backend.read(adapted), simple), rtol=1e-3, atol=1e-2)
     assert np.abs(got - their_scores(toolkit, old)).max() > 0.3

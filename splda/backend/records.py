@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.backend import released_records as released
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import read_bytes, write_text
-from splda.recipe import released_records as released
 from splda.settings import Settings, as_text
 
 logger = logging.getLogger(__name__)
 
-RECORD_VERSION = 2
+RECORD_FILE, RECORD_VERSION = "stage.json", 2
 _TASKS = {1: "training", 2: "clustering", 3: "adaptation", 4: "scoring"}
 
 

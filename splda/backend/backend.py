@@ -1,0 +1,279 @@
+"""The one object that leads from raw vectors to scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splda.adaptation.problem import Problem, SourceSummary
+from splda.adaptation.provenance import Provenance
+from splda.adaptation.recordings import mean_without_copies
+from splda.backend import adaptation, scoring
+from splda.backend.arguments import (
+    LabelList,
+    PathName,
+    as_numbers,
+    as_row,
+    as_segments,
+    as_settings,
+    as_table,
+)
+from splda.backend.checks import check_dimension, check_fit
+from splda.backend.folders import STATE_FILE, SUMMARY_FILE, read_beside
+from splda.backend.found import Adaptation, KnownSpeakers
+from splda.backend.jobs import jobs_in
+from splda.backend.models import read_model, write_model
+from splda.backend.provenance import provenance_of
+from splda.backend.records import RECORD_FILE
+from splda.backend.state_file import SavedState, read_state, write_source
+from splda.backend.training import statistics_of, train_model
+from splda.base.errors import SpldaError
+from splda.base.linalg import blocks
+from splda.formats.kaldi.tables import VectorTable
+from splda.plda.model import Plda
+from splda.plda.preprocessing import Preprocessing, estimate_transform
+from splda.settings import Settings, names_of_stage
+
+if TYPE_CHECKING:
+    from splda.backend.parallel import Jobs
+
+_SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
+
+
+@dataclass(frozen=True, eq=False)
+class Backend:
+    """A PLDA model with the preprocessing that it expects. It takes raw vectors, one in each row.
+
+    A `Backend` never changes: `adapt` gives a new one. `load`, `train`, `adapt`, `score` and `save`
+    are public. The methods after them are how the steps do the same with keyed vectors.
+
+    Attributes:
+        summary: what adaptation takes from the model's training vectors, if we have it.
+        found: the speakers that `adapt` found, if it made this back end.
+        speakers: those speakers, in the form that new vectors are scored against.
+        name: for messages.
+    """
+
+    preprocessing: Preprocessing = field(repr=False)
+    plda: Plda = field(repr=False)
+    summary: SourceSummary | None = field(default=None, repr=False)
+    found: Adaptation | None = field(default=None, repr=False)
+    speakers: KnownSpeakers | None = field(default=None, repr=False)
+    name: str = "given"
+
+    @classmethod
+    def load(cls, path: PathName) -> "Backend":
+        """Read one of our model folders, or the model of Kaldi, VBx, pyannote or WeSpeaker."""
+        model = cls.read(Path(path))
+        summary, saved = read_beside(Path(path), model.plda.dim)
+        return replace(model, summary=summary, found=Adaptation.of(saved) if saved else None)
+
+    @classmethod
+    def train(cls, vectors: ArrayLike, labels: LabelList, **settings: Any) -> "Backend":
+        """Train on vectors and their speakers.
+
+        Settings: `transform`, `lda_dim`, `rank`, `num_em_iters`.
+        """
+        chosen, table = as_settings(None, settings, names_of_stage(1)), as_table(vectors, "vectors")
+        return cls.trained(table.vectors, as_numbers(labels, "labels", table), chosen, "labels")
+
+    def adapt(
+        self,
+        vectors: ArrayLike,
+        *,
+        source_vectors: ArrayLike | None = None,
+        source_labels: LabelList | None = None,
+        known_labels: LabelList | None = None,
+        start_labels: LabelList | None = None,
+        utt2uniq: LabelList | None = None,
+        segments: Sequence[Any] | np.ndarray | None = None,
+        resume: PathName | None = None,
+        config: PathName | None = None,
+        nj: int = 1,
+        cmd: str = "",
+        jobs_dir: PathName = "splda.jobs",
+        **settings: Any,
+    ) -> "Backend":
+        """Find the speakers in unlabelled vectors, and give the back end for their domain.
+
+        Args:
+            source_vectors, source_labels: what the model was trained on, if you still have it.
+            known_labels: a speaker for each vector, which stays fixed, or None, NaN or −1 for none.
+            start_labels: a speaker for each vector, to start from.
+            utt2uniq: a name for each vector, which the copies of one utterance share, or None.
+            segments: (recording, start, end) for each vector, or None. An end may be −1.
+            resume: a saved state of a run on the same vectors.
+            config: a YAML file of settings, which keywords override.
+            nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
+        """
+        chosen = as_settings(config, settings, adaptation.ADAPTATION_SETTINGS)
+        table, source = as_table(vectors, "vectors"), self
+        if (source_vectors is None) != (source_labels is None):
+            raise SpldaError("source_vectors and source_labels go together")
+        if source_vectors is not None and source_labels is not None:
+            labelled = self._checked(source_vectors, "source_vectors")
+            speakers = as_numbers(source_labels, "source_labels", labelled)
+            summary = adaptation.summarise_source(labelled.vectors, speakers, "source_labels")
+            source = replace(self, summary=summary)
+
+        def numbers(labels: LabelList | None, name: str, partial: bool) -> np.ndarray | None:
+            return None if labels is None else as_numbers(labels, name, table, partial)
+
+        known = numbers(known_labels, "known_labels", partial=True)
+        start = numbers(start_labels, "start_labels", partial=False)
+        originals = numbers(utt2uniq, "utt2uniq", partial=True)
+        times = None if segments is None else as_segments(segments, table)
+        earlier = None if resume is None else read_state(Path(resume)).state
+        if not isinstance(nj, int | np.integer) or nj < 1:
+            raise SpldaError(f"nj: expected a whole number above 0, not {nj!r}")
+
+        centred, problem = source.pose(table, chosen, known, provenance_of(originals, times))
+        state = adaptation.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
+        adapted = centred.with_result(SavedState(state, [], []))
+        return replace(adapted, speakers=KnownSpeakers.of(table.vectors, state.labels))
+
+    def score(
+        self,
+        enroll: ArrayLike,
+        test: ArrayLike,
+        *,
+        num_utts: ArrayLike = 1,
+        cohort: ArrayLike | None = None,
+        **settings: Any,
+    ) -> np.ndarray:
+        """The log-likelihood ratio of every enrolment vector with every test vector, (E, T).
+
+        An enrolment vector is the mean of `num_utts` utterances: one number, or one for each.
+        With a `cohort` of vectors, the scores are those after AS-norm.
+        Settings: `normalize_length`, `simple_length_normalization`, `cohort_top`.
+        """
+        chosen = as_settings(None, settings, _SCORING)
+        models, tests = self._checked(enroll, "enroll", averaged=True), self._checked(test, "test")
+        others = None if cohort is None else self._checked(cohort, "cohort")
+        counts = as_row(num_utts, "num_utts")
+        if len(counts) not in (1, len(models)) or not (counts >= 1).all():
+            raise SpldaError(f"num_utts: expected one count or {len(models)}, each 1 or more")
+        counts = np.broadcast_to(counts, len(models))
+        return scoring.score(self.plda, chosen, models, counts, tests, cohort=others)[1]
+
+    def save(self, folder: PathName) -> None:
+        """Write a model folder, which `load`, the steps and Kaldi all read."""
+        folder = Path(folder)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SpldaError(f"cannot make the folder {folder}: {error.strerror}") from None
+        self.write(folder)
+        (folder / RECORD_FILE).unlink(missing_ok=True)  # The model is no longer a stage's.
+
+    @classmethod
+    def read(cls, path: Path) -> "Backend":
+        """Only what it takes to score. With no `mean.vec`, the mean is empty until `recentred`."""
+        return cls(*read_model(path), name=str(path))
+
+    def write(self, folder: Path) -> None:
+        write_model(folder, self.preprocessing, self.plda)
+        for name, part in ((SUMMARY_FILE, self.summary), (STATE_FILE, self.found)):
+            if part is None:  # That of an earlier model would pass for this one's.
+                (folder / name).unlink(missing_ok=True)
+        if self.summary:
+            write_source(folder / SUMMARY_FILE, self.summary)
+        if self.found:
+            self.found.save(folder / STATE_FILE)
+
+    @classmethod
+    def trained(
+        cls,
+        vectors: np.ndarray,
+        labels: np.ndarray,
+        settings: Settings,
+        name: str,
+        jobs: "Jobs | None" = None,
+    ) -> "Backend":
+        """`name` is that of the labels, for messages."""
+        raw = statistics_of(vectors, labels, name, jobs, "raw_statistics")
+        transform = estimate_transform(raw, settings.transform, settings.lda_dim)
+        steps = Preprocessing(raw.absolute_mean, transform)
+        summary = adaptation.summarise_source(steps.apply(vectors), labels, name, jobs)
+        return cls(steps, train_model(summary.statistics, settings, name), summary)
+
+    @classmethod
+    def isotropic(cls, dim: int) -> "Backend":
+        """For want of a source: half of every axis's variance is the speaker's."""
+        plda = Plda(np.zeros(dim), np.sqrt(2) * np.eye(dim), np.ones(dim))
+        return cls(Preprocessing(np.zeros(dim), np.eye(dim, dtype=np.float32)), plda)
+
+    @classmethod
+    def as_given(cls, plda: Plda, name: str = "given") -> "Backend":
+        """For vectors that the user has preprocessed, as Kaldi's programs take them."""
+        return cls(Preprocessing.none(plda.dim), plda, name=name)
+
+    def pose(
+        self,
+        raw: VectorTable,
+        settings: Settings,
+        known: np.ndarray | None,
+        provenance: Provenance,
+        spend: bool = False,
+    ) -> tuple["Backend", Problem]:
+        """The problem of adapting to these vectors, and the back end that preprocessed them.
+
+        Every adaptation begins here, and ends in that back end's `with_result`.
+        """
+        self.check(raw)
+        centres = self.preprocessing.centres
+        model = self.recentred(mean_without_copies(raw.vectors)) if centres else self
+        table = model.prepare(raw, spend)
+        if self.summary is None or self.preprocessing.is_none:
+            check_fit(table, self.plda, self.name)
+        problem = Problem(
+            self.plda, table.vectors, settings, self.summary, known, provenance=provenance
+        )
+        return model, problem
+
+    def with_result(self, saved: SavedState) -> "Backend":
+        found = Adaptation.of(saved)
+        return Backend(self.preprocessing, found.model, found=found)
+
+    def recognise(self, vectors: ArrayLike) -> np.ndarray:
+        """Which of the speakers that `adapt` found each vector is of, or −1 for none of them."""
+        if self.speakers is None:
+            raise SpldaError("this back end knows no speakers; adapt it first")
+        prepared = self._checked(vectors, "vectors").vectors
+        return self.speakers.likeliest(self.preprocessing, self.plda, prepared)
+
+    def recentred(self, mean: np.ndarray) -> "Backend":
+        """The back end for raw vectors with this mean. `check` them first."""
+        return replace(self, preprocessing=self.preprocessing.recentred(mean))
+
+    def check(self, raw: VectorTable) -> None:
+        """Refuse raw vectors of another dimension."""
+        dim, columns = len(self.preprocessing.mean), self.preprocessing.transform.shape[1]
+        # With no mean, only the vectors tell whether the transform's last column is an offset.
+        if dim or raw.vectors.shape[1] != columns - 1:
+            check_dimension(raw, dim or columns, f"the model {self.name}")
+
+    def prepare(self, raw: VectorTable, spend: bool = False) -> VectorTable:
+        """Preprocess. With `spend`, the result may take the place of `raw` and so save a copy."""
+        self.check(raw)
+        steps, vectors = self.preprocessing, raw.vectors
+        if not len(steps.mean):
+            raise SpldaError(
+                f"cannot centre {raw.name}: the model's folder has no mean.vec. Adapt the "
+                "model, or put the mean of the new domain there"
+            )
+        if steps.is_none:
+            return raw
+        if not (spend and vectors.flags.writeable and vectors.shape[1] == self.plda.dim):
+            return VectorTable(raw.keys, steps.apply(vectors), raw.name)
+        for rows in blocks(*vectors.shape):
+            vectors[rows] = steps.apply(vectors[rows])
+        return raw
+
+    def _checked(self, vectors: ArrayLike, name: str, averaged: bool = False) -> VectorTable:
+        table = self.prepare(as_table(vectors, name))
+        check_fit(table, self.plda, self.name, averaged)
+        return table

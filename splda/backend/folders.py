@@ -1,0 +1,42 @@
+"""What our model folders hold beside the model, and whether it still belongs to that model."""
+
+from pathlib import Path
+
+from splda.adaptation.problem import SourceSummary
+from splda.backend.models import model_files, recognise
+from splda.backend.records import RECORD_FILE, Record
+from splda.backend.state_file import SavedState, read_source, read_state
+
+SUMMARY_FILE, STATE_FILE = "summary.npz", "state.npz"
+
+
+def files_of(model: Path) -> list[Path]:
+    """A model's files or, where there is none, the ones to ask for."""
+    return model_files(model) if recognise(model) else [model / "plda", model / "transform.mat"]
+
+
+def is_whole(path: Path, stage: int) -> bool:
+    """False if the user has replaced the model that a stage wrote. Refuses an unfinished one."""
+    record = Record.read(path / RECORD_FILE, stage)
+    return record.vouches_for(files_of(path)) or not record.outputs
+
+
+def read_beside(path: Path, dim: int) -> tuple[SourceSummary | None, SavedState | None]:
+    """The summary of the model's training set, and the state of the run that adapted it."""
+    summary_file, state_file = path / SUMMARY_FILE, path / STATE_FILE
+    if not is_whole(path, 3 if state_file.exists() else 1):
+        return None, None
+    summary = read_source(summary_file) if summary_file.exists() else None
+    saved = read_state(state_file) if state_file.exists() else None
+    return (
+        summary if summary and len(summary.statistics.scatter) == dim else None,
+        saved if saved and len(saved.state.parameters.expectations.loadings) == dim else None,
+    )
+
+
+def state_of(path: Path) -> SavedState | None:
+    """The state of the run that made an adapted model, unless the user has replaced its result."""
+    record, files = Record.read(path / RECORD_FILE, 3), [*files_of(path), *path.glob("utt2spk")]
+    if not (record.vouches_for(files) and (path / STATE_FILE).exists()):
+        return None
+    return read_state(path / STATE_FILE)
