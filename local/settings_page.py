@@ -7,7 +7,8 @@ Example:
 
 from splda.cli import run
 from splda.cli.options import step_parser
-from splda.settings import DESCRIPTIONS, Settings, as_text, names_of_stage
+from splda.settings import DESCRIPTIONS, Settings, as_text
+from splda.settings.tiers import in_tiers
 
 _INTRODUCTION = """\
 # Settings
@@ -33,18 +34,29 @@ defaults, and [paper.md](paper.md) ties settings to the paper's sections.
 Changing a setting makes its stage of the recipe stale, and all later ones. This page is made by
 `local/settings_page.py`."""
 
-_STAGES = ["Training", "The start", "Adaptation", "Scoring", "Evaluation"]
+_FURTHER = """\
+These choose among the paper's variants, tune a baseline, or stand for an option of a Kaldi program.
+The default needs none of them."""
+
+_RESEARCH = """\
+A few more settings exist only to measure one part of the method. They keep working, and
+`splda/settings/__init__.py` describes them."""
 
 
 def main(argv: list[str]) -> None:
     step_parser(__doc__).parse_args(argv)
-    print(_INTRODUCTION)
-    for stage, title in enumerate(_STAGES, 1):
-        print(f"\n## {title} (stage {stage})")
-        print("\n| setting | default | meaning | values |\n| --- | --- | --- | --- |")
-        for name in names_of_stage(stage):
-            default, description = as_text(getattr(Settings(), name)), DESCRIPTIONS[name]
-            print(f"| `{name}` | `{default}` | {description['meaning']} | {description['kind']} |")
+    first, further, _ = in_tiers(DESCRIPTIONS)
+    print(_INTRODUCTION, "## The main settings", _table(first), sep="\n\n", end="\n\n")
+    print("## The paper, Kaldi and the baselines", _FURTHER, _table(further), _RESEARCH, sep="\n\n")
+
+
+def _table(names: list[str]) -> str:
+    lines = ["| setting | default | meaning | values | stage |", "| --- " * 5 + "|"]
+    for name in names:
+        cells = [DESCRIPTIONS[name][column] for column in ("meaning", "kind", "stage")]
+        default = as_text(getattr(Settings, name))
+        lines.append(f"| `{name}` | `{default}` | {' | '.join(map(str, cells))} |")
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":

@@ -71,3 +71,12 @@ def test_flags_override_the_file_which_overrides_the_defaults(tmp_path):
     add_setting_options(parser, DESCRIPTIONS)
     args = parser.parse_args([f"--config={tmp_path}/c.yaml", "--seed=2", "--rank=none"])
     assert settings_of(args) == Settings(seed=2, prune=False)
+
+
+def test_help_shows_the_main_settings_first_and_hides_those_for_research():
+    parser = step_parser("")
+    add_setting_options(parser, DESCRIPTIONS)
+    page = parser.format_help()
+    assert page.index("--num-speakers") < page.index("of the paper") < page.index("--num-em-iters")
+    assert "--least-psi" not in page
+    assert parser.parse_args(["--least-psi=0.1"]).least_psi == "0.1"
