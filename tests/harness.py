@@ -37,9 +37,28 @@ def step(name, *args):
 
 
 def stages(data, exp, *options, first=0, last=4):
-    """The steps of run.sh. The last is left out unless asked for, because plotting is slow."""
-    for name in STAGE_STEPS[first : last + 1]:
-        step(name, f"--data={data}", f"--exp={exp}", *options)
+    """Run the commands of run.sh in this process. Stage 5 is left out by default, as it is slow."""
+    for command in commands_of_run_sh(data, exp, *options, first=first, last=last):
+        step(*command)
+
+
+def commands_of_run_sh(data, exp, *options, first, last):
+    """Run run.sh with a `splda` that only reports its arguments."""
+    script = (ROOT / "run.sh").read_text().replace("${BASH_SOURCE[0]}", "$0")
+    begin, end = script.index('"$root/utils/setup_env.sh"'), script.index("if is_wanted 5; then")
+    reporter = r"""
+        exec 3>&1
+        splda() { printf '%s\0' "$@" $'\n' >&3; }
+        lock_experiment() { :; }
+        run_and_wait() { "$@"; }
+    """
+    script = script[:begin] + reporter + script[script.index("begin_experiment", begin) : end]
+    span = f"--stage={first}", f"--stop-stage={last}"
+    done = shell(
+        "bash", "-c", script, ROOT / "run.sh", f"--data={data}", f"--exp={exp}", *span, *options
+    )
+    assert done.returncode == 0, done.stderr
+    return [line.split("\0") for line in os.fsdecode(done.stdout).split("\0\n\0")[:-1]]
 
 
 def environment():

@@ -17,6 +17,7 @@ from splda import SpldaError
 from tests.harness import (
     ROOT,
     change_vectors,
+    commands_of_run_sh,
     config,
     contents,
     environment,
@@ -187,16 +188,16 @@ def test_a_numerical_failure_shows_no_traceback(failure):
 def test_an_input_among_the_outputs_is_refused(option, small_task, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(SpldaError, match="would be overwritten"):
-        step("check-options", f"--data={small_task}", "--exp=exp", option)
+        stages(small_task, "exp", option)
 
 
 def test_no_link_leads_the_recipe_to_write_in_the_data(task_copy, tmp_path):
     with pytest.raises(SpldaError, match=r"would write .* in .*data;"):
-        step("check-options", f"--data={task_copy}", f"--exp={task_copy}/exp")
+        step("check-options", task_copy / "exp", task_copy)
     (task_copy / "adapt").rename(tmp_path / "adapt")
     (task_copy / "adapt").symlink_to(tmp_path / "adapt")
     with pytest.raises(SpldaError, match="use another --exp"):
-        step("check-options", f"--data={task_copy}", f"--exp={tmp_path}")
+        step("check-options", tmp_path, task_copy, task_copy / "adapt")
 
 
 def test_paths_never_reach_a_shell(small_task, small_run, tmp_path):
@@ -224,7 +225,8 @@ def test_a_full_disk_harms_nothing_and_a_rerun_mends_it(
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 
-    done = splda_command(name, f"--data={small_task}", f"--exp={run_copy}", preexec_fn=fill_disk)
+    commands = commands_of_run_sh(small_task, run_copy, first=stage, last=stage)
+    done = splda_command(*[c for c in commands if c[0] == name][-1], preexec_fn=fill_disk)
     assert done.returncode == 1 and f"cannot write {run_copy}" in done.stderr
     left = contents(run_copy).items()
     outputs = {path: data for path, data in left if not re.search("checkpoint|stage.json", path)}

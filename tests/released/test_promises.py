@@ -21,7 +21,9 @@ import splda
 from splda import SpldaError
 from splda.formats.kaldi.tables import read_vectors
 from splda.recipe import evaluation
+from tests import harness
 from tests.harness import (
+    STAGE_STEPS,
     change_vectors,
     config,
     contents,
@@ -29,7 +31,7 @@ from tests.harness import (
     run_sh,
     scores,
     shell,
-    stages,
+    step,
     write_rows,
 )
 
@@ -47,6 +49,12 @@ OPTIONS = {
 def in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
     monkeypatch.setattr(evaluation, "report_html", lambda summary: "")  # Plotting is slow.
+
+
+def stages(data, exp, *options, first=0, last=4):
+    """The stages as that release called them."""
+    for name in STAGE_STEPS[first : last + 1]:
+        step(name, f"--data={data}", f"--exp={exp}", *options)
 
 
 def headings(results):
@@ -67,6 +75,17 @@ def test_an_experiment_goes_on_from_any_stage(exp, stage, caplog):
     for name in ("unadapted", "adapted")[: 1 + (stage > 3)]:
         expected = scores(STORED / exp / "scores" / name)
         np.testing.assert_allclose(scores(f"{exp}/scores/{name}"), expected, rtol=1e-5, atol=1e-4)
+
+
+def test_the_old_commands_write_what_run_sh_writes():
+    stages("data", "old", *OPTIONS["point"], last=5)
+    harness.stages("data", "new", *OPTIONS["point"], last=5)
+    assert contents(Path("old")) == contents(Path("new"))
+
+
+def test_the_old_commands_refuse_to_write_over_an_input():
+    with pytest.raises(SpldaError, match="would be overwritten"):
+        step("check-options", "--data=data", "--exp=point", "--source-model=point/source")
 
 
 def test_run_sh_writes_up_an_experiment_with_every_line_that_it_had():
