@@ -6,6 +6,7 @@ docstrings without importing them, so that `splda --help` never waits for NumPy.
 
 import ast
 import difflib
+import os
 import sys
 from pathlib import Path
 
@@ -13,10 +14,12 @@ from splda.base.errors import SpldaError
 from splda.base.version import VERSION
 from splda.cli.console import run
 from splda.cli.recipe_files import recipe_root
-from splda.cli.released.scripts import hand_over
-from splda.cli.steps import STEPS_VARIABLE, find_steps, load_step
+from splda.cli.released.scripts import hand_over, successor
+from splda.cli.steps import load_step
 
 __all__ = ["STEPS_VARIABLE", "find_steps", "load_step", "main", "run"]
+
+STEPS_VARIABLE = "SPLDA_STEPS"
 
 # Every script imports this package before anything that may have changed.
 hand_over(recipe_root())
@@ -38,6 +41,18 @@ options:
 def main() -> None:
     sys.argv[0] = "splda"
     run(_dispatch)
+
+
+def find_steps() -> dict[str, Path]:
+    """The file of each step, by the step's name."""
+    chosen = os.environ.get(STEPS_VARIABLE)
+    folder = Path(chosen) if chosen else recipe_root() / "steps"
+    if not folder.is_dir():
+        raise SpldaError(f"there is no folder of steps at {folder}; correct ${STEPS_VARIABLE}")
+    # A copy that is older than this installation lacks its newest steps.
+    paths = (path for each in (recipe_root() / "steps", folder) for path in each.glob("[!_.]*.py"))
+    steps = {path.stem.replace("_", "-"): successor(path, recipe_root()) for path in paths}
+    return dict(sorted(steps.items()))
 
 
 def _dispatch(argv: list[str]) -> None:

@@ -1,28 +1,12 @@
-"""Find the file of a step, and load it."""
+"""Load the file of a step."""
 
 import importlib.util
-import os
 import sys
 from pathlib import Path
 from types import ModuleType
 
 from splda.base.errors import SpldaError
 from splda.cli.recipe_files import recipe_root
-from splda.cli.released.scripts import successor
-
-STEPS_VARIABLE = "SPLDA_STEPS"
-
-
-def find_steps() -> dict[str, Path]:
-    """The file of each step, by the step's name."""
-    chosen = os.environ.get(STEPS_VARIABLE)
-    folder = Path(chosen) if chosen else recipe_root() / "steps"
-    if not folder.is_dir():
-        raise SpldaError(f"there is no folder of steps at {folder}; correct ${STEPS_VARIABLE}")
-    # A copy that is older than this installation lacks its newest steps.
-    paths = (path for each in (recipe_root() / "steps", folder) for path in each.glob("[!_.]*.py"))
-    steps = {path.stem.replace("_", "-"): successor(path, recipe_root()) for path in paths}
-    return dict(sorted(steps.items()))
 
 
 def load_step(path: Path) -> ModuleType:
