@@ -17,7 +17,7 @@ from splda.cli.options import step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.trials import read_scores, write_scores
 from splda.formats.labelled_scores import label_scores
-from splda.formats.streams import check_writable
+from splda.formats.streams import check_writable, claim_outputs
 from splda.plda.calibration import Calibration
 
 logger = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ def main(argv: list[str]) -> None:
     settings = settings_of(args)
     if args.scores_out is None:
         args.train_trials, args.scores_in, args.scores_out = None, args.train_trials, args.scores_in
+        claim_outputs(args.scores_out)
     check_writable(args.scores_out)
 
     reused = args.scores_in == args.train_scores

@@ -25,7 +25,7 @@ from splda.cli.options import add_flag, step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.trials import read_scores
 from splda.formats.labelled_scores import label_scores
-from splda.formats.streams import check_writable, open_output, write_text
+from splda.formats.streams import check_writable, claim_outputs, open_output, write_text
 from splda.plda.metrics import ErrorCurve, actual_dcf, cllr
 
 logger = logging.getLogger(__name__)
@@ -45,6 +45,7 @@ def main(argv: list[str]) -> None:
     settings = settings_of(args)
     if args.det_plot and args.det_plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         parser.error(f"--det-plot: {args.det_plot} must end in .png, .pdf or .svg")
+    claim_outputs(args.det_plot)
     check_writable(args.det_plot)
 
     scored = read_scores(args.scores, need_keys=args.trials is not None)

@@ -18,9 +18,12 @@ Example:
 from pathlib import Path
 
 from splda.backend.conversion import convert_model
+from splda.backend.models import model_files
 from splda.backend.toolkits import TOOLKITS
 from splda.cli import run
 from splda.cli.options import add_flag, positive_float, step_parser
+from splda.formats.claims import check_input
+from splda.formats.streams import claim_outputs
 
 
 def main(argv: list[str]) -> None:
@@ -45,6 +48,10 @@ def main(argv: list[str]) -> None:
     )
     args = parser.parse_args(argv)
 
+    files = TOOLKITS[args.to].files or ("plda",)
+    claim_outputs(args.model_out, *(args.model_out / name for name in files))
+    for path in model_files(args.model_in):
+        check_input(path)
     options = args.mean, args.psi_floor, args.plda_only
     convert_model(args.model_in, TOOLKITS[args.to], args.model_out, *options)
 

@@ -11,7 +11,7 @@ from splda.backend.models import read_plda, write_plda
 from splda.cli import run
 from splda.cli.options import add_flag, probability, step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
-from splda.formats.streams import check_writable
+from splda.formats.streams import check_writable, claim_outputs
 from splda.plda.model import smooth
 
 
@@ -32,6 +32,7 @@ def main(argv: list[str]) -> None:
     args = parser.parse_args(argv)
     settings_of(args)
     check_writable(args.plda_out)
+    claim_outputs()  # As in Kaldi, a model may be smoothed or turned into text in place.
 
     write_plda(args.plda_out, smooth(read_plda(args.plda_in), args.smoothing), binary=args.binary)
 

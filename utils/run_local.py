@@ -3,8 +3,9 @@
 
 Usage: run_local.py [options] [JOB=1:N] <log> <program> [arguments...]
 
-JOB is replaced by the job's number in the log's name and in each argument. No shell is involved:
-for a pipe, make the program `bash -c '...'`.
+JOB is replaced by the job's number in the log's name and in each argument. A command with a
+quoted pipe or redirection, as in `a \\| b \\> out`, is run by bash as run.pl would run it. Any
+other is started with its arguments as they are.
 
 Options:
   --num-threads N   threads for each job (default: its share of the cores)

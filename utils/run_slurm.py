@@ -3,8 +3,9 @@
 
 Usage: run_slurm.py [options] [JOB=1:N] <log> <program> [arguments...]
 
-JOB is replaced by the job's number in the log's name and in each argument. Arguments are never
-taken for shell syntax. The nodes must see this Python and these files under the same paths.
+JOB is replaced by the job's number in the log's name and in each argument. Quoted pipes and
+redirections work as in run_local.py. The nodes must see this Python and these files under the same
+paths.
 
 Options:
   --num-threads N   cores and threads for each job (default: 1)

@@ -78,8 +78,6 @@ def cluster_table(
         vectors = table.vectors[len(labels) : len(labels) + len(members)]
         if count and count > len(vectors):
             problem = f"{name} has {len(vectors)} vectors, too few for {count} speakers"
-            if recordings.utterances is None and recordings.speakers is None:
-                raise SpldaError(problem)
             logger.warning("%s; each vector is one", problem)  # Kaldi goes on, too.
         found = _cluster(model, vectors, count, settings, options) + 1
         labels += found.tolist()

@@ -9,7 +9,7 @@ from splda.jobs.request import parse_request
 
 def main(argv: list[str]) -> None:
     # The log is not cleared here: Slurm has it open, to say why if it kills the job.
-    sys.exit(0 if run_and_wait(parse_request(argv)) else 1)
+    sys.exit(0 if run_and_wait(parse_request(argv, literal=True)) else 1)
 
 
 if __name__ == "__main__":

@@ -13,14 +13,18 @@ from typing import Any, NoReturn, TypeVar
 from splda.base.errors import SpldaError
 from splda.cli.console import program_name, set_verbosity
 from splda.formats.choices import COLUMNS_VARIABLE, join_choices
+from splda.formats.claims import check_input
 from splda.formats.kaldi.option_file import parse_option_file
-from splda.formats.streams import NO_COMMANDS_VARIABLE, input_name
+from splda.formats.streams import NO_COMMANDS_VARIABLE, claim_outputs, input_name
 
 _Number = TypeVar("_Number", int, float)
 
 
 def step_parser(doc: str | None) -> argparse.ArgumentParser:
-    """A parser that shows `doc` as its help and has the options that every step takes."""
+    """A parser that shows `doc` as its help and has the options that every step takes.
+
+    An argument whose name ends in `_out` is an output, which the step may not also read.
+    """
     parser = _StepParser(
         prog=program_name(), description=doc, formatter_class=_HelpFormatter, allow_abbrev=False
     )
@@ -131,6 +135,10 @@ class _StepParser(argparse.ArgumentParser):
             os.environ[NO_COMMANDS_VARIABLE] = "1"
         if parsed.columns:
             os.environ[COLUMNS_VARIABLE] = join_choices(parsed.columns)
+        claim_outputs(*(value for name, value in vars(parsed).items() if name.endswith("_out")))
+        for name, _, path in (word.partition("=") for word in options):
+            if name == "--config":  # It has been read already.
+                check_input(path)
         return parsed, rest
 
     def error(self, message: str) -> NoReturn:

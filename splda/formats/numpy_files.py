@@ -15,6 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from splda.base.errors import SpldaError, about
+from splda.formats.claims import check_input
 from splda.formats.kaldi.arrays import as_vector
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.streams import BLOCK_SIZE, open_file_blocks
@@ -105,6 +106,7 @@ def _npz_arrays(path: Path) -> Iterator[tuple[str, np.ndarray]]:
         with zipped.open(member) as stream, located(f"{path}, key {key}"):
             return key, _parse_file(iter(functools.partial(stream.read, BLOCK_SIZE), b""))
 
+    check_input(path)
     with open_npz(path) as zipped:
         members = [member for member in zipped.infolist() if not member.filename.endswith("/")]
         if len(members) > _MAX_COLUMNS:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from splda.base.errors import SpldaError
+from splda.formats import claims
 from splda.formats.pipes import read_from_command, write_to_command
 
 Filename = str | Path
@@ -77,6 +78,7 @@ def open_blocks(rxfilename: Filename) -> AbstractContextManager[Iterator[bytes]]
     if rxfilename == "-":
         return _open_standard_input()
     if rxfilename.rstrip().endswith("|"):
+        claims.check_command(rxfilename)
         return read_from_command(rxfilename.rstrip()[:-1].strip(), BLOCK_SIZE)
     if rxfilename.startswith("|"):
         raise SpldaError(f"cannot read '{rxfilename}': a command to read from ends with '|'")
@@ -98,8 +100,13 @@ def open_file_blocks(path: Path, offset: int = 0) -> Iterator[Iterator[bytes]]:
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[BinaryIO]:
-    """Open a file for reading, through gunzip if its name ends in `.gz`."""
+def open_file(path: Path, is_input: bool = True) -> Iterator[BinaryIO]:
+    """Open a file for reading, through gunzip if its name ends in `.gz`.
+
+    Unless it `is_input`, it may be an old output, which is opened only to see what kind it is.
+    """
+    if is_input:
+        claims.check_input(path)
     with (
         _reporting(f"cannot read {path}"),
         gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file,
@@ -133,6 +140,12 @@ def check_writable(*outputs: Filename | None) -> None:
             if (path := _output_path(wxfilename)) and not _is_descriptor(path):
                 with _reporting(f"cannot write {path}"):
                     _check_target(path)
+
+
+def claim_outputs(*outputs: Filename | None) -> None:
+    """Refuse two outputs in one file and, until each is written, any reading of it."""
+    paths = (_output_path(name) for output in filter(None, outputs) for name in _files_of(output))
+    claims.claim(path for path in paths if path and not _is_stream(path))
 
 
 def _files_of(output: Filename) -> list[Filename]:
@@ -193,6 +206,7 @@ def _read_blocks(file: BinaryIO) -> Iterator[bytes]:
 
 @contextmanager
 def _open_standard_input() -> Iterator[Iterator[bytes]]:
+    claims.check_input("/dev/stdin")
     with _reporting("cannot read standard input"):
         yield _read_blocks(sys.stdin.buffer)
 
@@ -241,6 +255,7 @@ def _replace_file(path: Path) -> Iterator[BinaryIO]:
                 temporary.chmod(stat.S_IMODE(target.stat().st_mode))
             yield file
         temporary.replace(target)
+        claims.release(target)
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -9,6 +9,9 @@ from splda.base.errors import SpldaError
 USAGE = "[options] [JOB=1:N] <log> <program> [arguments...]"
 
 _RANGE = re.compile(r"([A-Za-z_]\w*)=(\d+)(?::(\d+))?")
+_ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
+# An operator, alone or joined to a word: `|`, `&&`, `2>&1`, `>out`, `ark:-|`. Not so `<unk>`.
+_SHELL_SYNTAX = re.compile(r"[|&;]+|[()]|\|\S+|\S+\||(?:&|[\w./:,-]*)>[>&|]?[^\s<>]*|\d?<[^\s>]*")
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,11 @@ class JobRequest:
         return text.replace(self.variable, str(number)) if self.variable else text
 
 
-def parse_request(words: list[str]) -> JobRequest:
-    """Read `USAGE`. As in Kaldi, options may also follow the range."""
+def parse_request(words: list[str], literal: bool = False) -> JobRequest:
+    """Read `USAGE`. As in Kaldi, options may also follow the range.
+
+    Unless it is `literal`, a command with a pipe or a redirection among its words goes to bash.
+    """
     pending = list(words)
     pairs = _take_options(pending)
     variable, numbers = _take_range(pending)
@@ -50,7 +56,15 @@ def parse_request(words: list[str]) -> JobRequest:
     log, *argv = pending
     if variable and len(numbers) > 1 and variable not in log:
         raise SpldaError(f"the jobs would all write to one log: put {variable} in its name, {log}")
+    if not literal and (_ASSIGNMENT.match(argv[0]) or any(map(_SHELL_SYNTAX.fullmatch, argv))):
+        argv = ["bash", "-c", " ".join(map(_as_run_pl_quotes, argv))]
     return JobRequest(log, tuple(argv), variable, numbers, _interpret(pairs))
+
+
+def _as_run_pl_quotes(word: str) -> str:
+    if re.fullmatch(r"\S+", word):
+        return word
+    return f"'{word}'" if '"' in word else f'"{word}"'
 
 
 def options_in(cmd: list[str]) -> RunnerOptions:

@@ -13,7 +13,7 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.trials import Trials, read_scores, read_trials
 from splda.formats.labelled_scores import label_scores
-from splda.formats.streams import check_writable, write_text
+from splda.formats.streams import check_writable, claim_outputs, write_text
 from splda.plda.metrics import ErrorCurve, adjusted_rand_index, b_cubed
 from splda.plda.model import Plda
 from splda.recipe.calibration import CALIBRATION_FILE, read_calibration
@@ -41,6 +41,7 @@ def evaluate(
     """`task` is the data that the write-up names."""
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "RESULTS", out / "report.html")
+    claim_outputs(out / "RESULTS", out / "report.html")
     folders = exp.source, exp.init, exp.adapt
     records = [Record.read(folder / RECORD_FILE, stage) for stage, folder in enumerate(folders, 1)]
     for name in ("unadapted", "adapted"):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from splda.backend.jobs import jobs_in
 from splda.backend.records import RECORD_FILE, Record, of_files, of_settings
 from splda.base.errors import SpldaError
-from splda.formats.streams import check_writable
+from splda.formats.streams import check_writable, claim_outputs
 from splda.settings import names_of_stage
 from splda.settings.loading import load_settings
 
@@ -60,6 +60,7 @@ class Stage(logging.Handler):
 
     def __exit__(self, *_: object) -> None:
         logging.getLogger("splda").removeHandler(self)
+        claim_outputs()
 
     def is_users_own(self) -> bool:
         """With `--check`, whether the user made all the output, which no input can make stale."""
@@ -104,6 +105,7 @@ class Stage(logging.Handler):
                 raise SpldaError(f"{source} is an input, and would be overwritten; write elsewhere")
         self._folder.mkdir(parents=True, exist_ok=True)
         check_writable(self._path, *self._targets)
+        claim_outputs(*self._targets)
         for path in (self._path, *self._targets):
             for leftover in self._folder.glob(f".{glob.escape(path.name)}.*.tmp"):  # From a kill.
                 leftover.unlink()

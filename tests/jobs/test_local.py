@@ -59,3 +59,22 @@ def test_no_job_outlives_a_terminated_runner(utils, wait_for):
         runner.terminate()
     with pytest.raises(ProcessLookupError):
         os.kill(int(Path("pid").read_text()), 0)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["echo", "a  b", "|", "tr", "b", "JOB", ">", "out.JOB"],
+        ["echo", "a  JOB", ">out.JOB", "2>/dev/null"],
+        ["false", "||", "(", "echo", "a  JOB", ")", ">>", "out.JOB"],
+        ["X=JOB", "sh", "-c", 'echo "a  $X" >out.JOB'],
+    ],
+)
+def test_quoted_pipes_and_redirections_are_obeyed(words):
+    run("JOB=2:2", "JOB.log", *words)
+    assert Path("out.2").read_text() == "a  2\n"
+
+
+def test_other_words_reach_the_program_as_they_are():
+    run("a.log", "echo", "<unk>", "a|b", "ark:cat x |", "$HOME", "*")
+    assert "\n<unk> a|b ark:cat x | $HOME *\n" in Path("a.log").read_text()

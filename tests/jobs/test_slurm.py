@@ -7,7 +7,7 @@ import pytest
 from splda.base.errors import SpldaError
 from splda.jobs.launch import run_jobs
 from splda.jobs.request import parse_request
-from splda.jobs.slurm import sbatch_command
+from splda.jobs.slurm import run_on_slurm, sbatch_command
 
 
 def test_kaldis_options_become_sbatchs():
@@ -28,6 +28,13 @@ def test_an_array_runs_with_its_arguments_as_they_are(slurm, awkward_words):
     assert sorted(log.name for log in folder.iterdir()) == ["a.1.log", "a.2.log"]
     assert (folder / "a.1.log").read_text().startswith("# sh -c")
     assert not Path("ran").exists()
+
+
+def test_the_runner_obeys_quoted_pipes(slurm):
+    run_on_slurm(
+        parse_request(["JOB=3:3", "JOB.log", "echo", "a", "|", "tr", "a", "JOB", ">out.JOB"])
+    )
+    assert Path("out.3").read_text() == "3\n"
 
 
 def test_a_failed_job_names_its_log(slurm):

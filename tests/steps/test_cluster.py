@@ -39,6 +39,12 @@ def test_each_recording_has_its_own_count_and_a_short_one_is_no_error(caplog):
     assert "three has 1 vectors, too few for 2" in warnings_in(caplog)[-1]
 
 
+def test_more_speakers_than_vectors_gives_each_its_own():
+    write_vectors("ark:two.ark", ["a", "b"], np.eye(2, 4))
+    step("cluster", "--num-speakers=5", "plda", "ark:two.ark", "out")
+    assert rows("out") == [["a", "1"], ["b", "2"]]
+
+
 @pytest.mark.parametrize(
     ("option", "message"),
     [

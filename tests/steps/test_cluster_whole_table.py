@@ -21,7 +21,6 @@ def test_cluster_finds_planted_speakers_and_counts_from_one(options):
 @pytest.mark.parametrize(
     ("option", "cause"),
     [
-        ("--num-speakers=999", "320 vectors, too few"),
         ("--num-speakers=3,4", "one count"),
         ("--reco2num-spk-rspecifier=ark:printf 'a 2\\nb 3' |", "2 recordings"),
     ],

@@ -1,5 +1,7 @@
 """Each toolkit's scoring is written out here from its equations, on files read without splda."""
 
+import shutil
+
 import h5py
 import numpy as np
 import pytest
@@ -198,7 +200,7 @@ def test_another_toolkits_plda_is_not_written_over(tmp_path):
     kaldi(old := tmp_path / "old")
     before = contents(old)
     with pytest.raises(SpldaError, match="holds a model for Kaldi"):
-        step("convert-model", "--to=vbx", old, old)
+        step("convert-model", "--to=vbx", shutil.copytree(old, tmp_path / "new"), old)
     assert contents(old) == before
 
 

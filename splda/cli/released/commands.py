@@ -9,7 +9,8 @@ from splda.cli.job_options import add_job_options
 from splda.cli.recipe_files import recipe_root
 from splda.cli.recipe_options import recipe_parser
 from splda.cli.steps import load_step
-from splda.recipe.data import NO_TRIALS, find
+from splda.formats.folders import find
+from splda.recipe.data import NO_TRIALS
 
 Main = Callable[[list[str]], None]
 

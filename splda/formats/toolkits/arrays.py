@@ -32,7 +32,7 @@ Layout = Mapping[str, str]
 def is_hdf5(path: Path) -> bool:
     if not os.path.isfile(path):  # noqa: PTH113  Path's own test fails on a name that is too long.
         return False
-    with open_file(path) as file:
+    with open_file(path, is_input=False) as file:
         return file.read(len(_HDF5_MARK)) == _HDF5_MARK
 
 
