@@ -15,8 +15,9 @@ from splda.base.errors import SpldaError, about
 from splda.cli import run
 from splda.cli.options import step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
-from splda.formats.kaldi.trials import read_scores, write_scores
-from splda.formats.labelled_scores import label_scores
+from splda.formats.conditions import Plan
+from splda.formats.kaldi.trials import read_scores, read_trials, write_scores
+from splda.formats.labelled_scores import label_selected
 from splda.formats.streams import check_writable, claim_outputs
 from splda.plda.calibration import Calibration
 
@@ -30,7 +31,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("scores_in", metavar="<scores-in>")
     # With nargs="?" on the trials, no option could stand between the files.
     parser.add_argument("scores_out", metavar="<scores-out>").required = False
-    add_setting_options(parser, ["p_target", "c_miss", "c_fa", "skip_missing_trials"])
+    add_setting_options(parser, ["p_target", "c_miss", "c_fa", "select", "skip_missing_trials"])
     args = parser.parse_args(argv)
     settings = settings_of(args)
     if args.scores_out is None:
@@ -39,10 +40,13 @@ def main(argv: list[str]) -> None:
     check_writable(args.scores_out)
 
     reused = args.scores_in == args.train_scores
-    train = read_scores(args.train_scores, need_keys=reused or args.train_trials is not None)
-    labelled = label_scores(*train, args.train_trials, settings.skip_missing_trials)
+    plan = Plan(settings.select, (), (), "none")
+    train = read_scores(args.train_scores, reused or args.train_trials is not None, plan.columns)
+    listed = read_trials(args.train_trials, plan.columns) if args.train_trials else None
+    labelled, values = label_selected(*train, listed, plan, settings.skip_missing_trials)
+    assert labelled.is_target is not None
     with about(train[0].name):
-        calibration = Calibration.train(*labelled, settings.priors[0])
+        calibration = Calibration.train(values, labelled.is_target, settings.priors[0])
         if calibration.scale <= 0:
             raise SpldaError("targets score no higher than non-targets; are the labels swapped?")
     logger.info(

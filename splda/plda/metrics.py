@@ -74,20 +74,32 @@ def bayes_threshold(p_target: float) -> float:
     return float(np.log((1 - p_target) / p_target))
 
 
-def actual_dcf(llrs: np.ndarray, is_target: np.ndarray, *priors: float) -> float:
+def actual_dcf(
+    llrs: np.ndarray, is_target: np.ndarray, *priors: float, weights: np.ndarray | None = None
+) -> float:
     """The mean cost of the decisions that the scores make, when taken for log-likelihood ratios."""
     costs = []
     for prior in priors:
-        accepted = llrs >= bayes_threshold(prior)
-        miss, false_alarm = 1 - accepted[is_target].mean(), accepted[~is_target].mean()
-        costs.append(detection_cost(miss, false_alarm, prior))
+        wrong = (llrs >= bayes_threshold(prior)) != is_target
+        costs.append(detection_cost(*_class_means(wrong, is_target, weights), prior))
     return float(np.mean(costs))
 
 
-def cllr(llrs: np.ndarray, is_target: np.ndarray) -> float:
+def cllr(llrs: np.ndarray, is_target: np.ndarray, weights: np.ndarray | None = None) -> float:
     """The cross-entropy in bits at even odds: 0 if perfect, and 1 for scores that say nothing."""
-    nats = np.logaddexp(0, -llrs[is_target]).mean() + np.logaddexp(0, llrs[~is_target]).mean()
-    return float(nats / (2 * np.log(2)))
+    nats = np.logaddexp(0, np.where(is_target, -llrs, llrs))
+    return float(sum(_class_means(nats, is_target, weights)) / (2 * np.log(2)))
+
+
+def _class_means(
+    values: np.ndarray, is_target: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the targets, and that over the non-targets."""
+    targets, others = (
+        np.average(values[kind], weights=None if weights is None else weights[kind])
+        for kind in (is_target, ~is_target)
+    )
+    return targets, others
 
 
 def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:

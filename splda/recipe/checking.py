@@ -12,6 +12,8 @@ from splda.backend.checks import check_dimension
 from splda.backend.labels import read_known, read_start, training_set
 from splda.backend.provenance import read_provenance
 from splda.base.errors import SpldaError
+from splda.formats.conditions import Plan
+from splda.formats.kaldi.trials import read_trials
 from splda.recipe.data import NO_TRIALS, DataDir, Evaluation, read_reference
 from splda.settings import Settings, as_text
 
@@ -69,6 +71,9 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     enroll, test = DataDir(args.enroll_dir, args.enroll_spk2utt), DataDir(args.test_dir)
     evaluation = Evaluation.read(enroll, test, args.trials, settings.skip_missing_trials)
     check_dimension(evaluation.test, adapt.vectors.shape[1], adapt.name)
+    if settings.select or settings.conditions or settings.partitions or settings.protocol != "none":
+        plan = settings.part(Plan)
+        plan.selected(read_trials(args.trials, plan.columns))
     if evaluation.trials.unlabelled:
         logger.info("%s. Such trials are scored all the same", evaluation.trials.unlabelled.cause)
     logger.info("%d trials", len(evaluation.trials))

@@ -1,5 +1,6 @@
 """Stage 5: gather what the run found, and write it up."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,14 +8,17 @@ import numpy as np
 
 from splda.backend.backend import Backend
 from splda.backend.folders import state_of
+from splda.backend.judging import judge, table_of
 from splda.backend.labels import number_speakers
 from splda.backend.records import RECORD_FILE, Record
 from splda.base.errors import SpldaError
+from splda.base.warnings import Warnings
+from splda.formats.conditions import Plan
 from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.trials import Trials, read_scores, read_trials
 from splda.formats.labelled_scores import label_scores
 from splda.formats.streams import check_writable, claim_outputs, write_text
-from splda.plda.metrics import ErrorCurve, adjusted_rand_index, b_cubed
+from splda.plda.metrics import adjusted_rand_index, b_cubed
 from splda.plda.model import Plda
 from splda.recipe.calibration import CALIBRATION_FILE, read_calibration
 from splda.recipe.data import NO_TRIALS, read_reference
@@ -23,6 +27,8 @@ from splda.report.page import brief_html, report_html
 from splda.report.results import brief_text, results_text
 from splda.report.summary import Agreement, Brief, Summary, System
 from splda.settings import Settings
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,20 @@ def evaluate(
     exp: Experiment, trials: Path, reference: Path | None, task: Path, settings: Settings, out: Path
 ) -> None:
     """`task` is the data that the write-up names."""
+    with Warnings() as kept:
+        _evaluate(exp, trials, reference, task, settings, out, kept.warnings)
+
+
+def _evaluate(
+    exp: Experiment,
+    trials: Path,
+    reference: Path | None,
+    task: Path,
+    settings: Settings,
+    out: Path,
+    warnings: list[str],
+) -> None:
+    """`warnings` grows with each one that is logged."""
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "RESULTS", out / "report.html")
     claim_outputs(out / "RESULTS", out / "report.html")
@@ -46,13 +66,8 @@ def evaluate(
     records = [Record.read(folder / RECORD_FILE, stage) for stage, folder in enumerate(folders, 1)]
     for name in ("unadapted", "adapted"):
         records.append(Record.read(beside(exp.scores / name, RECORD_FILE), 4))
-    warnings = list(dict.fromkeys(str(text) for record in records for text in record.warnings))
-    listed = None if trials == NO_TRIALS else read_trials(trials)
-    if listed and (odd := listed.unlabelled):
-        warnings.append(f"{odd.cause}. The error rates leave out {odd.mask.sum()} such trials")
-        listed = replace(listed, is_target=None) if odd.mask.all() else listed.select(~odd.mask)
-    if listed and listed.is_target is not None and len(np.unique(listed.is_target)) == 1:
-        warnings.append("the trials are all of one kind, so there are no error rates")
+    warnings += list(dict.fromkeys(str(text) for record in records for text in record.warnings))
+    listed = None if trials == NO_TRIALS else _judged_trials(trials, settings)
 
     source, adapted = (Backend.read(folder).plda for folder in (exp.source, exp.adapt))
     files = {
@@ -92,7 +107,7 @@ def evaluate(
         agreement = _agreement(reference, list(found), speakers) if found else None
         brief = Brief(*common, systems, str(exp.adapt), len(names), agreement, warnings)
         results = brief_text(brief)
-        report = brief_html(str(task), results)
+        report = brief_html(str(task), results, warnings)
     write_text(out / "RESULTS", results)
     write_text(out / "report.html", report)
 
@@ -107,8 +122,23 @@ def _system(
     scored, scores = read_scores(path)
     if trials.is_target is None or trials.is_target.all() or not trials.is_target.any():
         return System(model, scores, None), None
-    scores, is_target = label_scores(scored, scores, trials, settings.skip_missing_trials)
-    return System(model, scores, ErrorCurve.of(scores, is_target)), is_target
+    parts = judge(*label_scores(scored, scores, trials, settings.skip_missing_trials), settings)
+    whole = parts[0]
+    return System(
+        model, whole.scores, whole.errors, table_of(parts, settings), whole.weights
+    ), whole.is_target
+
+
+def _judged_trials(path: Path, settings: Settings) -> Trials:
+    plan = settings.part(Plan)
+    trials = read_trials(path, plan.columns)
+    trials = trials.select(plan.selected(trials))
+    if odd := trials.unlabelled:
+        logger.warning("%s. The error rates leave out %d such trials", odd.cause, odd.mask.sum())
+        trials = replace(trials, is_target=None) if odd.mask.all() else trials.select(~odd.mask)
+    if trials.is_target is not None and len(np.unique(trials.is_target)) == 1:
+        logger.warning("the trials are all of one kind, so there are no error rates")
+    return trials
 
 
 def _agreement(path: Path | None, keys: list[str], labels: np.ndarray) -> Agreement | None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from splda.backend.jobs import jobs_in
 from splda.backend.records import RECORD_FILE, Record, of_files, of_settings
 from splda.base.errors import SpldaError
+from splda.base.warnings import Warnings
 from splda.formats.streams import check_writable, claim_outputs
 from splda.settings import names_of_stage
 from splda.settings.loading import load_settings
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-class Stage(logging.Handler):
-    """One run of a stage, or with `--check` one check of it. As a handler, it keeps its warnings.
+class Stage(Warnings):
+    """One run of a stage, or with `--check` one check of it. It keeps its warnings.
 
     Args:
         options: holds those that `stage_parser` adds.
@@ -41,25 +42,20 @@ class Stage(logging.Handler):
         sources: list[Path | None],
         record: Path | None = None,
     ) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__()
         self.number, self.settings = number, load_settings(options.config)
-        self.warnings: list[str] = []
         self._options, self._sources = options, sources
         self._targets, self._products, self._folder = targets, products, targets[0].parent
         self._path = record or self._folder / RECORD_FILE
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.warnings:
-            self.warnings.append(message)
-
     def __enter__(self) -> "Stage":
         if not self._options.check:
             self._make_room()
-        logging.getLogger("splda").addHandler(self)
+        super().__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        logging.getLogger("splda").removeHandler(self)
+        super().__exit__()
         claim_outputs()
 
     def is_users_own(self) -> bool:

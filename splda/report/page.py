@@ -27,6 +27,7 @@ def report_html(summary: Summary) -> str:
             tag("p", " ".join(verdict.sentences)),
             css=f"verdict {verdict.tone}",
         ),
+        *_warnings(summary.warnings),
         _key_figures(summary),
         *sections.all_of(summary),
         tag("footer", f"Made by splda {VERSION}. The speakers found are model-labelled."),
@@ -34,15 +35,23 @@ def report_html(summary: Summary) -> str:
     return _document(summary.data, page)
 
 
-def brief_html(data: str, results: str) -> str:
+def brief_html(data: str, results: str, warnings: list[str]) -> str:
     """For a model that the user adapted, of which there is no more to show than `RESULTS`."""
     header = tag("header", tag("b", "PLDA adaptation report"), tag("span", data))
-    return _document(data, tag("main", header, tag("section", tag("pre", results))))
+    return _document(
+        data, tag("main", header, *_warnings(warnings), tag("section", tag("pre", results)))
+    )
 
 
 def _document(data: str, page: Html) -> str:
     title, style = tag("title", f"PLDA adaptation: {data}"), tag("style", Html(STYLE))
     return _HEAD + "\n".join(part.source for part in (title, style, page)) + "\n</html>\n"
+
+
+def _warnings(warnings: list[str]) -> list[Html]:
+    """They stand before any figure, which they may make meaningless."""
+    items = (tag("li", tag("b", "Warning: "), warning) for warning in warnings)
+    return [tag("ul", *items, css="warnings")] if warnings else []
 
 
 def _key_figures(summary: Summary) -> Html:

@@ -34,7 +34,10 @@ def _error_rates(summary: Summary | Brief) -> list[str]:
     ]
     if not lines:
         return ["no labelled trials, so no error rates"]
-    return [*lines, f"P_target: {settings.cost_text()}"]
+    lines.append(f"P_target: {settings.cost_text()}")
+    lines += [f"selected trials: {', '.join(settings.select)}"] * bool(settings.select)
+    parts = ((name, line) for name, system in summary.systems.items() for line in system.conditions)
+    return lines + [f"condition, {name}, {line}" for name, line in parts]
 
 
 def _calibration(summary: Summary) -> list[str]:

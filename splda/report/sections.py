@@ -20,10 +20,14 @@ _CERTAIN = 0.9995
 def all_of(summary: Summary) -> list[Html]:
     contents = {
         "Trials": _trials(summary),
+        "Conditions": [
+            tag("pre", "\n".join([name, *system.conditions]))
+            for name, system in summary.systems.items()
+            if system.conditions
+        ],
         "Calibration": _calibration(summary),
         "Adaptation": _adaptation(summary),
         "Least certain vectors": _least_certain(summary),
-        "Warnings": _warnings(summary),
         "Settings": _settings(summary.settings),
     }
     return [tag("section", tag("h2", title), *parts) for title, parts in contents.items() if parts]
@@ -179,12 +183,6 @@ def _runner_up(summary: Summary, vector: int) -> str:
 def _unit(summary: Summary) -> str:
     """What adaptation counted."""
     return "recording" if summary.trust.copies else "vector"
-
-
-def _warnings(summary: Summary) -> list[Html]:
-    if not summary.warnings:
-        return [tag("p", "None.", css="note")]
-    return [tag("ul", *(tag("li", warning) for warning in summary.warnings), css="warnings")]
 
 
 def _settings(settings: Settings) -> list[Html]:

@@ -41,7 +41,7 @@ td { border-top: 1px solid var(--line); }
 .settings td:last-child { color: var(--soft); }
 .changed { background: #fff6dd; }
 .changed small { display: block; color: var(--soft); }
-.warnings { margin: 0; padding: 12px 16px 12px 34px; background: #fff6dd; }
+.warnings { margin: 0 0 12px; padding: 12px 16px 12px 34px; background: #fff6dd; }
 summary { cursor: pointer; color: #1f63c6; }
 @media (max-width: 680px) {
   main { padding: 14px 10px 28px; }

@@ -1,5 +1,6 @@
 """All that there is to say about one run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +16,16 @@ from splda.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """`scores` needs trials, and `errors` needs their labels too."""
+    """`scores` needs trials, and `errors` needs their labels too.
+
+    `conditions` has a line for each part of the trials, and `weights` equalise the partitions.
+    """
 
     model: Plda
     scores: np.ndarray | None
     errors: ErrorCurve | None
+    conditions: Sequence[str] = ()
+    weights: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,11 @@ class Summary:
         scores, is_target = self.systems[self.last_system].scores, self.is_target
         if self.calibration is None or scores is None or is_target is None:
             return {}
+        priors, weights = self.settings.priors, self.systems[self.last_system].weights
         return {
-            when: (actual_dcf(llrs, is_target, *self.settings.priors), cllr(llrs, is_target))
+            when: (
+                actual_dcf(llrs, is_target, *priors, weights=weights),
+                cllr(llrs, is_target, weights),
+            )
             for when, llrs in (("before", scores), ("after", self.calibration.apply(scores)))
         }

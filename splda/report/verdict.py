@@ -57,7 +57,8 @@ def verdict_of(summary: Summary) -> Verdict:
         headline += " (synthetic data)"
         sentences.append("The data is synthetic, and these figures say nothing of real speech.")
     if count := len(summary.warnings):
-        sentences.append(f"See the {'warning' if count == 1 else f'{count} warnings'} below.")
+        headline += f"; but read the {'warning' if count == 1 else f'{count} warnings'} first"
+        tone = "unsure" if tone == "good" else tone
     return Verdict(tone, headline, sentences)
 
 

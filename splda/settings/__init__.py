@@ -19,6 +19,7 @@ from splda.settings.kinds import (
 )
 
 _Part = TypeVar("_Part")
+_SRE18_P_TARGETS = (0.01, 0.005)
 
 
 def _setting(default: Any, kind: Kind, stage: int, meaning: str) -> Any:
@@ -220,6 +221,18 @@ class Settings:
     c_fa: float = _setting(
         1.0, real(0.001, 1000), 5,
         "price of a false alarm in the detection cost")
+    select: tuple[str, ...] = _setting(
+        (), Kind(text="COLUMN=VALUE or COLUMN!=VALUE", many=True), 5,
+        "judge only the trials with these values in the columns of their key")
+    conditions: tuple[str, ...] = _setting(
+        (), Kind(text="columns", many=True), 5,
+        "also give the figures for each value in these columns of the key")
+    partitions: tuple[str, ...] = _setting(
+        (), Kind(text="columns", many=True), 5,
+        "equalise the figures over each combination of values in these columns, as NIST does")
+    protocol: str = _setting(
+        "none", one_of("none", "sre18"), 5,
+        "take the tests, priors and partitions of NIST's scorer for this evaluation")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -227,11 +240,16 @@ class Settings:
             object.__setattr__(self, setting.name, parse(setting.name, getattr(self, setting.name)))
         if self.prior == "sizes" and (self.kappa < 1 or self.samples or "tau0" in self.estimate):
             raise SpldaError("annealing, sampling and estimating tau0 need prior dirichlet")
+        own_costs = self.c_miss != self.c_fa or self.p_target not in (0.01, _SRE18_P_TARGETS)
+        if self.protocol != "none" and own_costs:
+            raise SpldaError(f"protocol {self.protocol} sets p_target, c_miss and c_fa itself")
         if self.lda_dim is not None and self.transform != "lda":
             raise SpldaError(f"lda_dim needs transform lda, but transform is {self.transform}")
 
     @property
     def p_targets(self) -> tuple[float, ...]:
+        if self.protocol == "sre18":
+            return _SRE18_P_TARGETS
         return self.p_target if isinstance(self.p_target, tuple) else (self.p_target,)
 
     @property

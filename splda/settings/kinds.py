@@ -21,6 +21,7 @@ class Kind:
     above_low: bool = False
     optional: bool = False
     many: bool = False
+    text: str = ""  # What any text that it takes as it is stands for.
 
     def or_word(self, word: str) -> "Kind":
         return replace(self, words=(*self.words, word))
@@ -44,6 +45,8 @@ class Kind:
         text = str(value).lower()
         if self.many and not self.number:
             return () if text in _NOTHING else self.parse([value])
+        if self.text:
+            return str(value)
         if text in self.words:
             return text
         if self.optional and text in _NOTHING:
@@ -66,7 +69,7 @@ class Kind:
         return number if in_range and abs(number) < 1e300 else None
 
     def __str__(self) -> str:
-        choices = [*self.words, *["none"] * self.optional]
+        choices = [*self.words, *filter(None, [self.text]), *["none"] * self.optional]
         if self.number is bool:
             choices += "true", "false"
         elif self.number:

@@ -76,7 +76,7 @@ def test_without_trials_the_adaptation_is_still_shown(make_summary, no_plotting)
 
 def test_the_least_certain_vectors_come_in_order_with_their_runner_up(make_summary, no_plotting):
     texts = Page(with_doubt(make_summary())).texts
-    assert texts[texts.index("Runner-up") + 1 : texts.index("Warnings")] == [
+    assert texts[texts.index("Runner-up") + 1 : texts.index("Settings")] == [
         *("utt5", "cy", "23", "60.0%", "ann (30.0%)"),
         *("utt2", "bob", "25", "80.0%", "ann (20.0%)"),
     ]

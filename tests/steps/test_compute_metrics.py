@@ -103,3 +103,20 @@ def test_trials_without_scores_are_left_out_on_request(capfd, caplog):
     step("compute-metrics", "--p-target=0.5", "--skip-missing-trials", "scores", "trials")
     assert capfd.readouterr().out == METRICS
     assert "'d x'" in warnings_in(caplog)[0]
+
+
+@pytest.mark.parametrize(("gap", "warns"), [(-2, True), (0, False), (2, False)])
+def test_scores_that_fall_for_targets_are_noticed(gap, warns, caplog):
+    is_target = np.arange(200) < 50
+    values = np.random.default_rng(0).normal(gap * is_target)
+    np.savetxt("scores", np.c_[values, is_target], ["%.17g", "%d"])
+    step("compute-metrics", "scores")
+    assert ("distances" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("pair", ["a x", "x a"])
+def test_a_pair_with_both_labels_is_named(pair, caplog):
+    Path("trials").write_text(f"{TRIALS}{pair} nontarget\n")
+    Path("scores").write_text(f"{SCORES}{pair} -1\n")
+    step("compute-metrics", "scores", "trials")
+    assert f"'{pair}'" in warnings_in(caplog)[0]

@@ -23,6 +23,8 @@ class Column:
     def select(self, rows: np.ndarray | slice) -> "Column":
         """Keep some rows, and only the words that they use."""
         index = self.index[rows]
+        if not self.words:  # A file of scores may have no keys.
+            return Column([], index)
         used = np.zeros(len(self.words), bool)
         used[index] = True
         if used.all():
