@@ -133,7 +133,6 @@ def test_a_kaldi_trees_model_needs_no_mean(small_run):
 
 @pytest.mark.parametrize("toolkit", ["pyannote", "vbx", "wespeaker"])
 def test_another_toolkits_model_is_a_source_model(toolkit):
-    pytest.importorskip("h5py")
     step("convert-model", f"--to={toolkit}", "exp/source", "theirs")
     stages(DATA, "other", "--source-model=theirs", last=5)
     np.testing.assert_allclose(

@@ -39,7 +39,9 @@ def is_hdf5(path: Path) -> bool:
 def read_hdf5(
     path: Path, layout: Layout, sizes: dict[str, int], optional: Collection[str] = ()
 ) -> Arrays:
-    h5py, arrays = _h5py(path), {}
+    import h5py  # It is slow to import, and few runs need it.
+
+    arrays = {}
     with open_file(path) as stream, _blaming(path), h5py.File(stream, "r") as file:
         wanted = [name for name in layout if name not in optional or name in list(file)]
         _check_names(path, wanted, list(file))
@@ -66,8 +68,10 @@ def read_npz(path: Path, layout: Layout, sizes: dict[str, int]) -> Arrays:
 
 
 def write_hdf5(path: Path, arrays: Mapping[str, Any]) -> None:
+    import h5py
+
     buffer = io.BytesIO()  # HDF5 seeks as it writes.
-    with _h5py(path).File(buffer, "w") as file:
+    with h5py.File(buffer, "w") as file:
         for name, array in arrays.items():
             file.create_dataset(name, data=array, fletcher32=np.ndim(array) > 0, track_times=False)
     with open_output(path) as stream:
@@ -77,17 +81,6 @@ def write_hdf5(path: Path, arrays: Mapping[str, Any]) -> None:
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
     with open_output(path) as stream:
         np.savez(stream, **arrays)
-
-
-def _h5py(path: Path) -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise SpldaError(
-            f"{path}: HDF5 files need the package h5py. Install it with "
-            '"$(splda --python)" -m pip install h5py'
-        ) from None
-    return h5py
 
 
 @contextmanager

@@ -1,4 +1,3 @@
-import sys
 import tempfile
 import zipfile
 from pathlib import Path
@@ -119,9 +118,3 @@ def test_an_array_kept_in_another_file_is_not_followed(tmp_path):
     save_hdf5(tmp_path / "file", GOOD | {"lda": h5py.ExternalLink(tmp_path / "other", "lda")})
     with pytest.raises(SpldaError, match="'lda' is not an array stored in this file"):
         read_hdf5(tmp_path / "file", LAYOUT, {})
-
-
-def test_without_h5py_the_message_says_how_to_get_it(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(SpldaError, match="pip install h5py"):
-        write_hdf5(tmp_path / "file", GOOD)
