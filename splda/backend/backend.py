@@ -247,19 +247,25 @@ class Backend:
 
     def recentred(self, mean: np.ndarray) -> "Backend":
         """The back end for raw vectors with this mean. `check` them first."""
-        return replace(self, preprocessing=self.preprocessing.recentred(mean))
+        return replace(self, preprocessing=self.preprocessing.recentred(mean, self.plda))
 
     def check(self, raw: VectorTable) -> None:
         """Refuse raw vectors of another dimension."""
-        dim, columns = len(self.preprocessing.mean), self.preprocessing.transform.shape[1]
-        # With no mean, only the vectors tell whether the transform's last column is an offset.
-        if dim or raw.vectors.shape[1] != columns - 1:
-            check_dimension(raw, dim or columns, f"the model {self.name}")
+        if len(self.preprocessing.mean) or not self._has_offset_for(raw):
+            dim = len(self.preprocessing.mean) or self.preprocessing.transform.shape[1]
+            check_dimension(raw, dim, f"the model {self.name}")
+
+    def _has_offset_for(self, raw: VectorTable) -> bool:
+        """With no mean, only the vectors tell whether the transform's last column is an offset."""
+        rows, columns = self.preprocessing.transform.shape
+        return rows <= raw.vectors.shape[1] == columns - 1
 
     def prepare(self, raw: VectorTable, spend: bool = False) -> VectorTable:
         """Preprocess. With `spend`, the result may take the place of `raw` and so save a copy."""
         self.check(raw)
         steps, vectors = self.preprocessing, raw.vectors
+        if not len(steps.mean) and self._has_offset_for(raw):  # Then that does the centring.
+            steps = replace(steps, mean=np.zeros(vectors.shape[1]))
         if not len(steps.mean):
             raise SpldaError(
                 f"cannot centre {raw.name}: the model's folder has no mean.vec. Adapt the "

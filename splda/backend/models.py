@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from splda.backend.records import RECORD_FILE
 from splda.backend.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit, as_plda
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
@@ -62,7 +63,9 @@ def model_files(path: Path) -> list[Path]:
     """The files that `read_model` reads."""
     toolkit, place = _locate(path)
     paths = [place / name for name in toolkit.files] or [place]
-    return [path for path in paths if path.name != "mean.vec" or path.exists()]
+    # A stage always writes a transform, so in its folder one that is absent has been lost.
+    optional = ("mean.vec",) if (place / RECORD_FILE).exists() else ("mean.vec", "transform.mat")
+    return [path for path in paths if path.name not in optional or path.exists()]
 
 
 def _locate(path: Path) -> tuple[Toolkit, Path]:
@@ -70,11 +73,9 @@ def _locate(path: Path) -> tuple[Toolkit, Path]:
         return found
     if not path.exists():
         raise SpldaError(f"cannot read the model {path}: there is no such file or folder")
-    if path.is_dir() and (path / "plda").exists():
-        return KALDI, path  # Its reader names the file that is missing.
     raise SpldaError(
-        f"{path} is not a back end. That is a folder with plda and transform.mat (Kaldi), plda and "
-        "transform.h5 (VBx), or plda.npz and xvec_transform.npz (pyannote); or WeSpeaker's file"
+        f"{path} is not a back end. That is a folder with plda (Kaldi), plda and transform.h5 "
+        "(VBx), or plda.npz and xvec_transform.npz (pyannote); or WeSpeaker's file"
     )
 
 
@@ -90,4 +91,4 @@ def recognise(path: Path) -> tuple[Toolkit, Path] | None:
     for folder in (path, path / "plda"):  # A pyannote pipeline keeps its files in plda/.
         if any((folder / name).exists() for name in PYANNOTE.files):
             return PYANNOTE, folder
-    return None
+    return (KALDI, path) if (path / "plda").is_file() else None

@@ -4,6 +4,7 @@ A conversion changes no score beyond rounding, or it is refused.
 """
 
 import logging
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -58,8 +59,10 @@ def _arrays(plda: Plda, scale: float = 1.0) -> PldaArrays:
 def _read_kaldi(folder: Path) -> BackEnd:
     mean_file, transform_file, plda_file = (folder / name for name in KALDI_FILES)
     plda, mean = as_plda(objects.read_plda(plda_file), str(plda_file)), np.empty(0)
-    if mean_file.exists() or mean_file.is_symlink():
+    if os.path.lexists(mean_file):
         mean = objects.read_vector(mean_file).astype(np.float64)
+    if not os.path.lexists(transform_file):
+        return _untransformed(folder, mean, plda.dim), plda
     transform = objects.read_matrix(transform_file).astype(np.float32)
     rows, columns = transform.shape
     if rows != plda.dim or (len(mean) and columns - len(mean) not in (0, 1)):
@@ -69,6 +72,19 @@ def _read_kaldi(folder: Path) -> BackEnd:
             f"to the {plda.dim} of {plda_file}"
         )
     return Preprocessing(mean, transform), plda
+
+
+def _untransformed(folder: Path, mean: np.ndarray, dim: int) -> Preprocessing:
+    """Kaldi's i-vector recipes have no LDA, and so no `transform.mat`."""
+    lack = f"{folder} has no transform.mat"
+    if others := sorted(path.name for path in folder.glob("*.mat")):
+        raise SpldaError(f"{lack}. If {others[0]} is its transform, link it to that name")
+    if len(mean) not in (0, dim):
+        raise SpldaError(
+            f"{lack} to lead from the {len(mean)} dimensions of mean.vec to the {dim} of plda"
+        )
+    logger.warning("%s, so the model is taken to be of vectors that were not transformed", lack)
+    return Preprocessing(mean, np.eye(dim, dtype=np.float32))
 
 
 def _for_kaldi(steps: Preprocessing, plda: Plda) -> BackEnd:

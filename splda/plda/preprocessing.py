@@ -18,6 +18,9 @@ from splda.base.linalg import (
 from splda.plda.model import Plda
 from splda.plda.statistics import Statistics, mean_and_covariance
 
+# Centred vectors have a mean of about a tenth of their length, once they are normalised.
+_OFF_CENTRE, _PARALLEL = 0.2, 0.9
+
 
 @dataclass(frozen=True, eq=False)
 class Preprocessing:
@@ -68,17 +71,27 @@ class Preprocessing:
             result += self.offset
         return rescale_rows(result, np.sqrt(len(self.transform))) if self.scales_last else result
 
-    def recentred(self, mean: np.ndarray) -> "Preprocessing":
-        """The same steps for vectors of another mean.
+    def recentred(self, mean: np.ndarray, model: Plda) -> "Preprocessing":
+        """The steps before `model`, for vectors of another mean.
 
-        An offset after a first scaling is a second centring, on what the first left of the old
-        domain's mean. It says nothing of the new domain, so it goes, and the first scaling with it.
-        What the one centring leaves, the PLDA model's own mean takes up, as it does in Kaldi.
+        An offset is a second centring: Kaldi's LDA keeps the mean of its training set there, and
+        VBx what a first scaling left of it. It says nothing of the new domain, so it goes, and the
+        first scaling with it. What the one centring leaves, the model's own mean takes up.
         """
         if not self.centres:
             return self
-        transform = self.matrix if self.scales_first else self.transform
+        matrix, offset = self.transform[:, : len(mean)], self.transform[:, len(mean) :].sum(axis=1)
+        # Unless the model was trained on vectors that the offset had pushed off centre.
+        is_learnt = not self.scales_first and _lies_along(model.mean, offset)
+        transform = self.transform if is_learnt else matrix
         return Preprocessing(mean, transform.astype(np.float32), scales_last=self.scales_last)
+
+
+def _lies_along(mean: np.ndarray, offset: np.ndarray) -> bool:
+    """Whether the mean of vectors of length √D is far from zero, in the direction of `offset`."""
+    length = np.linalg.norm(mean)
+    is_far = length > _OFF_CENTRE * np.sqrt(len(mean))
+    return bool(is_far and mean @ offset > _PARALLEL * length * np.linalg.norm(offset))
 
 
 def estimate_transform(statistics: Statistics, kind: str, lda_dim: int | None) -> np.ndarray:

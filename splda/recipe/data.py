@@ -39,8 +39,7 @@ class DataDir:
 
     @property
     def holds_only_a_model(self) -> bool:
-        is_model = recognise(self.path) or (self.path / "plda").exists()
-        return bool(is_model) and not find(self.path, *VECTOR_FILES)
+        return bool(recognise(self.path)) and not find(self.path, *VECTOR_FILES)
 
     def vectors(self, used: UsedKeys = ALL_KEYS) -> VectorTable:
         return read_within_limits(self._table_path(), used)

@@ -179,13 +179,67 @@ def test_a_zero_psi_is_raised_only_when_asked(tmp_path):
 
 
 def test_a_missing_mean_is_asked_for(tmp_path):
-    kaldi(old := tmp_path / "old", np.c_[LDA, MEAN2])
+    kaldi(old := tmp_path / "old")
     want = their_scores("kaldi", old)
     mean = (old / "mean.vec").rename(tmp_path / "mean.vec")
     with pytest.raises(SpldaError, match="give --mean"):
         step("convert-model", "--to=vbx", old, tmp_path / "new")
     step("convert-model", "--to=vbx", f"--mean={mean}", old, tmp_path / "new")
     assert_allclose(their_scores("vbx", tmp_path / "new"), want, atol=1e-6)
+
+
+@pytest.mark.parametrize("stray_mean", [False, True])
+def test_a_centring_in_the_last_column_is_replaced_and_not_added_to(tmp_path, stray_mean):
+    kaldi(plain := tmp_path / "plain")
+    kaldi(offset := tmp_path / "offset", np.c_[LDA, -LDA @ MEAN])
+    if not stray_mean:
+        (offset / "mean.vec").unlink()
+        assert_allclose(our_scores(Backend.load(offset)), their_scores("kaldi", plain), atol=1e-4)
+    objects.write_vector(plain / "mean.vec", RAW.vectors.mean(axis=0))
+    step("convert-model", "--to=kaldi", f"--mean={plain}/mean.vec", offset, tmp_path / "new")
+    assert_allclose(*(their_scores("kaldi", p) for p in (tmp_path / "new", plain)), atol=1e-4)
+
+
+def test_an_offset_that_the_plda_was_trained_behind_stays(tmp_path):
+    matrix = np.c_[LDA, 10 * MEAN2]
+    seen = unit(
+        np.c_[np.random.default_rng(0).normal(size=(500, 6)), np.ones(500)] @ matrix.T, True
+    )
+    kaldi(old := tmp_path / "old", matrix, (seen.mean(axis=0), *plda_of(4)[1:]))
+    step("convert-model", "--to=kaldi", f"--mean={old}/mean.vec", old, tmp_path / "new")
+    assert_allclose(their_scores("kaldi", tmp_path / "new"), their_scores("kaldi", old), atol=1e-4)
+
+
+def test_a_folder_with_no_transform_is_of_untransformed_vectors(tmp_path, caplog):
+    kaldi(old := tmp_path / "old", np.eye(6))
+    want = their_scores("kaldi", old)
+    (old / "transform.mat").rename(old / "lda.mat")
+    with pytest.raises(SpldaError, match=r"If lda\.mat is its transform"):
+        Backend.load(old)
+    (old / "lda.mat").unlink()
+    assert_allclose(our_scores(Backend.load(old)), want, atol=1e-6)
+    assert "no transform.mat" in warnings_in(caplog)[0]
+    objects.write_vector(old / "mean.vec", np.ones(9))
+    with pytest.raises(SpldaError, match=r"from the 9 dimensions of mean\.vec to the 6"):
+        Backend.load(old)
+    (old / "mean.vec").unlink()
+    with pytest.raises(SpldaError, match=r"dimension 5.* dimension 6"):
+        Backend.load(old).adapt(RAW.vectors[:, :5])
+
+
+def test_a_transform_that_a_stage_wrote_is_missed(run_copy):
+    (run_copy / "source/transform.mat").unlink()
+    with pytest.raises(SpldaError, match=r"transform\.mat is missing"):
+        Backend.load(run_copy / "source")
+
+
+def test_wespeakers_file_with_no_flags_centres_and_normalises(tmp_path):
+    wespeaker(path := tmp_path / "plda", 1, 1)
+    want = their_scores("wespeaker", path)
+    with h5py.File(path, "a") as file:
+        del file["normalize_length"], file["subtract_train_set_mean"]
+    assert_allclose(our_scores(model := Backend.load(path), simple=True), want, atol=1e-9)
+    assert model.preprocessing.centres
 
 
 def test_the_plda_alone_goes_from_wespeaker_to_kaldi(tmp_path):

@@ -23,6 +23,8 @@ _LAYOUT = {
     **{"mu": "d", "transform": "d d", "psi": "d", "offset": "d"},
     **{"normalize_length": "", "subtract_train_set_mean": "", "indomain_mean": "d"},
 }
+# Up to version 1.2.0 the file has neither, and WeSpeaker always does both.
+_FLAGS = "normalize_length", "subtract_train_set_mean"
 _MEAN_KEY = "mean"
 
 
@@ -34,7 +36,7 @@ class WeSpeaker(NamedTuple):
 
 
 def read_wespeaker(path: Path) -> WeSpeaker:
-    arrays = read_hdf5(path, _LAYOUT, {}, optional=["indomain_mean"])
+    arrays = read_hdf5(path, _LAYOUT, {}, optional=[*_FLAGS, "indomain_mean"])
     mean, transform, offset = arrays["mu"], arrays["transform"], arrays["offset"]
     if not np.allclose(transform @ mean, -offset, rtol=1e-9, atol=1e-12):
         try:
@@ -43,8 +45,8 @@ def read_wespeaker(path: Path) -> WeSpeaker:
             raise SpldaError(f"{path}: the model's transform is singular") from None
     with located(str(path)):
         plda = checked_plda(mean, transform, arrays["psi"])
-    flags = bool(arrays["normalize_length"]), bool(arrays["subtract_train_set_mean"])
-    return WeSpeaker(plda, *flags, arrays.get("indomain_mean"))
+    normalises, centres = (bool(arrays.get(flag, True)) for flag in _FLAGS)
+    return WeSpeaker(plda, normalises, centres, arrays.get("indomain_mean"))
 
 
 def mean_files(path: Path) -> tuple[Path, Path]:
