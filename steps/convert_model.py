@@ -6,10 +6,8 @@
   pyannote   a folder with xvec_transform.npz and plda.npz; DiariZen reads the same
   wespeaker  one HDF5 file
 
-<model-in> is any of these. A model that the new format cannot express is refused.
-
-WeSpeaker scores as Kaldi does with --simple-length-normalization=true, or, if its model does not
-normalise the length, with --normalize-length=false.
+<model-in> is any of these. A model that the new format cannot express is refused. A warning says
+where the toolkit will score otherwise than we do, and which Fa to give VBx or pyannote.
 
 Example:
   splda convert-model --to=pyannote exp/mine/adapt plda_adapted
@@ -41,6 +39,12 @@ def main(argv: list[str]) -> None:
         metavar="X",
         help="raise each between-speaker variance to X; VBx and pyannote cannot take a zero",
     )
+    parser.add_argument(
+        "--tuned-for",
+        type=Path,
+        metavar="MODEL",
+        help="the model that your Fa of VBx or pyannote was tuned for (default: VBx's own)",
+    )
     add_flag(
         parser,
         "--plda-only",
@@ -52,7 +56,7 @@ def main(argv: list[str]) -> None:
     claim_outputs(args.model_out, *(args.model_out / name for name in files))
     for path in model_files(args.model_in):
         check_input(path)
-    options = args.mean, args.psi_floor, args.plda_only
+    options = args.mean, args.psi_floor, args.plda_only, args.tuned_for
     convert_model(args.model_in, TOOLKITS[args.to], args.model_out, *options)
 
 

@@ -1,18 +1,22 @@
 """Write a back end for another toolkit: exactly, or not at all."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from splda.backend import caveats
 from splda.backend.backend import Backend
 from splda.backend.models import recognise, write_plda
-from splda.backend.toolkits import KALDI, Toolkit
+from splda.backend.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.objects import read_vector
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename, check_writable, input_name
 from splda.plda.preprocessing import Preprocessing
+
+logger = logging.getLogger(__name__)
 
 
 def convert_model(
@@ -22,8 +26,13 @@ def convert_model(
     mean: Filename | None = None,
     psi_floor: float = 0.0,
     plda_only: bool = False,
+    tuned_for: Path | None = None,
 ) -> None:
-    model = Backend.read(source)
+    model, earlier = Backend.read(source), Backend.read(tuned_for).plda if tuned_for else None
+    if tuned_for and toolkit not in (VBX, PYANNOTE):
+        raise SpldaError(f"--tuned-for is for VBx and pyannote; {toolkit.title} has no Fa")
+    if earlier is None and (held := recognise(source)) and held[0] in (VBX, PYANNOTE):
+        earlier = model.plda  # It comes from there, with its settings.
     if mean is not None:
         model = _centred(model, mean)
     steps, plda = model.preprocessing, model.plda
@@ -42,6 +51,11 @@ def convert_model(
     with about(f"{toolkit.title}'s files cannot express {source}"):
         back_end = toolkit.express(steps, plda)
     toolkit.write(_make_place(toolkit, target), *back_end)
+    if toolkit is WESPEAKER:
+        logger.warning("%s", caveats.of_wespeaker(steps))
+    elif toolkit is not KALDI:
+        for caveat in caveats.of_vbx(toolkit.title, plda, earlier):
+            logger.warning("%s", caveat)
 
 
 def _centred(model: Backend, rxfilename: Filename) -> Backend:

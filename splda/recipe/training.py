@@ -4,11 +4,13 @@ import argparse
 import logging
 from pathlib import Path
 
+from splda.backend import caveats
 from splda.backend.backend import Backend
 from splda.backend.folders import SUMMARY_FILE, files_of
 from splda.backend.labels import training_set
-from splda.backend.models import MODEL_FILES, model_files
+from splda.backend.models import MODEL_FILES, model_files, recognise
 from splda.backend.records import of_files, of_labels, of_table
+from splda.backend.toolkits import WESPEAKER
 from splda.recipe.data import DataDir
 from splda.recipe.stage import Stage
 
@@ -30,6 +32,10 @@ def _take(stage: Stage, source: DataDir, out: Path) -> None:
     logger.info("taking the model in %s", source.path)
     if stage.settings.transform != "none":
         logger.warning("the setting 'transform' is ignored: the given model has its own")
+    if (held := recognise(source.path)) and held[0] is WESPEAKER:
+        name, value = caveats.wespeaker_setting(model.preprocessing)
+        if getattr(stage.settings, name) != value:
+            logger.warning("%s", caveats.of_wespeaker(model.preprocessing))
     with stage.writing():
         model.write(out)
 

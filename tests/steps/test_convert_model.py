@@ -1,5 +1,6 @@
 """Each toolkit's scoring is written out here from its equations, on files read without splda."""
 
+import re
 import shutil
 
 import h5py
@@ -12,8 +13,10 @@ from splda.backend.models import model_files
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
 from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
+from splda.plda.model import Plda
+from splda.plda.preprocessing import Preprocessing
 from splda.plda.scoring import Scorer
-from tests.harness import contents, rows, step, warnings_in
+from tests.harness import config, contents, rows, step, warnings_in
 
 RANDOM = np.random.default_rng(0)
 RAW = VectorTable(list("abcdefgh"), RANDOM.normal(1, 1, (8, 6)), "raw")
@@ -240,6 +243,54 @@ def test_wespeakers_file_with_no_flags_centres_and_normalises(tmp_path):
         del file["normalize_length"], file["subtract_train_set_mean"]
     assert_allclose(our_scores(model := Backend.load(path), simple=True), want, atol=1e-9)
     assert model.preprocessing.centres
+
+
+@pytest.mark.parametrize("normalize", [0, 1])
+def test_the_setting_that_the_warnings_name_gives_wespeakers_scores(tmp_path, normalize, caplog):
+    wespeaker(old := tmp_path / "old", normalize)
+    step("train-source", old, tmp_path / "first")
+    step("convert-model", "--to=wespeaker", old, tmp_path / "new")
+    in_recipe, in_conversion = warnings_in(caplog)
+    assert in_recipe == in_conversion
+    setting = dict([re.search(r"'(\w+): (\w+)'", in_recipe).groups()])
+    got = Backend.load(old).score(RAW.vectors, RAW.vectors, **setting)
+    assert_allclose(got, their_scores("wespeaker", tmp_path / "new"), atol=1e-6)
+    caplog.clear()
+    step("train-source", config(tmp_path, **setting), old, tmp_path / "second")
+    assert warnings_in(caplog) == []
+
+
+def isotropic(path, psi):
+    identity = np.eye(len(psi))
+    Backend(Preprocessing(0 * psi, identity), Plda(0 * psi, identity, psi)).save(path)
+    return path
+
+
+@pytest.mark.parametrize("target", ["vbx", "pyannote"])
+def test_axes_that_the_toolkit_drops_are_pointed_out(tmp_path, target, caplog):
+    wide = isotropic(tmp_path / "wide", np.full(160, 1.3))
+    step("convert-model", f"--to={target}", wide, tmp_path / "new")
+    (warning,) = warnings_in(caplog)
+    assert "128 strongest of the model's 160 axes. That drops 20.0%" in warning
+    narrow = isotropic(tmp_path / "narrow", np.repeat([1.3, 0], [128, 32]))
+    step("convert-model", f"--to={target}", "--psi-floor=1e-6", narrow, tmp_path / "new")
+    assert warnings_in(caplog) == [warning]
+
+
+def test_the_fa_that_is_printed_makes_up_for_a_models_scale(tmp_path, caplog):
+    psi = np.linspace(4, 1, 6)
+    old, new = isotropic(tmp_path / "old", psi), isotropic(tmp_path / "new", psi / 3)
+    step("convert-model", "--to=pyannote", f"--tuned-for={old}", new, tmp_path / "out")
+    (warning,) = warnings_in(caplog)
+    assert "too few" in warning and "by 3.00" in warning and warning.endswith("Fa=0.21")
+    step("convert-model", "--to=vbx", tmp_path / "out", tmp_path / "same")
+    assert warnings_in(caplog) == [warning]
+
+
+def test_the_published_model_needs_no_other_fa(kaldi_reference, tmp_path, caplog):
+    Backend.load(kaldi_reference / "third-party").recentred(np.zeros(256)).save(tmp_path / "ours")
+    step("convert-model", "--to=vbx", tmp_path / "ours", tmp_path / "new")
+    assert warnings_in(caplog) == []
 
 
 def test_the_plda_alone_goes_from_wespeaker_to_kaldi(tmp_path):
