@@ -1,13 +1,10 @@
 """Our own files of named arrays: NumPy's `.npz`, with a kind and a version, and no pickle."""
 
-import math
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 
 from splda.base.errors import SpldaError
 from splda.formats.numpy_files import open_npz
@@ -59,9 +56,8 @@ def write_archive(path: Path, kind: str, version: int, arrays: Mapping[str, Any]
 
 def read_archive(path: Path, kind: str, newest_version: int) -> Archive:
     archive = Archive(path)
-    with open_npz(path) as zipped:
-        for member in zipped.infolist():
-            archive[member.filename.removesuffix(".npy")] = _read_member(zipped, member)
+    with open_npz(path) as members:
+        archive.update((name, read().copy(order="K")) for name, read in members)
     if str(archive.get("kind")) != kind:
         raise SpldaError(f"{path}: this is not a file of kind '{kind}'")
     archive.check({"format_version": ""}, {})
@@ -71,20 +67,6 @@ def read_archive(path: Path, kind: str, newest_version: int) -> Archive:
             "upgrade splda"
         )
     return archive
-
-
-def _read_member(zipped: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
-    with zipped.open(member) as stream:
-        # Read to the end first, so that the checksum is known to hold before NumPy sees a byte.
-        while stream.read(1 << 22):
-            pass
-        stream.seek(0)
-        npy.read_magic(stream)
-        shape, _, dtype = npy.read_array_header_1_0(stream)
-        if math.prod(shape) * dtype.itemsize > member.file_size:
-            raise ValueError(f"{member.filename} claims more data than it holds")
-        stream.seek(0)
-        return npy.read_array(stream, allow_pickle=False)
 
 
 def pack_words(words: list[str]) -> np.ndarray:

@@ -4,10 +4,11 @@ import functools
 import io
 import math
 import os
+import sys
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -37,7 +38,7 @@ _DAMAGE = (
 
 
 def parse_npy(cursor: Cursor) -> np.ndarray:
-    """Parse an array of real numbers or of strings."""
+    """Parse an array of real numbers, truth values or strings."""
     if not cursor.accept(NPY_MAGIC):
         raise FormatError("this is not an .npy file, as numpy.save writes them")
     version = cursor.take(2)[0]
@@ -58,19 +59,26 @@ def _parse_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
         raise FormatError("the .npy header is damaged") from None
     if dtype.hasobject:
         raise FormatError("it holds pickled objects, which are never loaded; save plain arrays")
-    if dtype.kind not in "fiuUS" or not dtype.itemsize:
+    if dtype.kind not in "bfiuUS" or not dtype.itemsize:
         raise FormatError(f"an array of {dtype}, where real numbers belong")
-    if min(shape, default=1) < 1 or len(shape) > 32:
+    # An empty array has no data to run short, so nothing else limits its other axes.
+    extent = math.prod(filter(None, shape)) * dtype.itemsize
+    if min(shape, default=0) < 0 or len(shape) > 32 or extent > sys.maxsize:
         raise FormatError(f"an array of shape {shape}, where a vector belongs")
     return tuple(map(int, shape)), fortran_order, dtype
 
 
 @contextmanager
-def open_npz(path: Path) -> Iterator[zipfile.ZipFile]:
-    """Open a zip whose members unpack to a size in proportion to its own."""
+def open_npz(path: Path) -> Iterator[list[tuple[str, Callable[[], np.ndarray]]]]:
+    """Give the name of each array, and a function that reads it. The array is read-only."""
+
+    def read(name: str, member: zipfile.ZipInfo) -> np.ndarray:
+        with zipped.open(member) as stream, located(f"{path}, key {name}"):
+            return _parse_file(iter(functools.partial(stream.read, BLOCK_SIZE), b""))
+
     try:
         with zipfile.ZipFile(path) as zipped:
-            members = zipped.infolist()
+            members = [member for member in zipped.infolist() if not member.filename.endswith("/")]
             size = sum(member.file_size for member in members)
             if size > max(_ANY_FILE_MAY_HOLD, MAX_EXPANSION * path.stat().st_size):
                 raise SpldaError(
@@ -80,7 +88,8 @@ def open_npz(path: Path) -> Iterator[zipfile.ZipFile]:
             # With the other methods, zipfile unpacks first and looks at the size afterwards.
             if {m.compress_type for m in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
                 raise ValueError("it is compressed in a way that NumPy never uses")
-            yield zipped
+            named = ((member.filename.removesuffix(".npy"), member) for member in members)
+            yield [(name, functools.partial(read, name, member)) for name, member in named]
     except OSError as error:
         raise SpldaError(f"cannot read {path}: {error.strerror or error}") from None
     except _DAMAGE as error:
@@ -101,19 +110,14 @@ def numpy_vectors(path: Path) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _npz_arrays(path: Path) -> Iterator[tuple[str, np.ndarray]]:
-    def read(member: zipfile.ZipInfo) -> tuple[str, np.ndarray]:
-        key = member.filename.removesuffix(".npy")
-        with zipped.open(member) as stream, located(f"{path}, key {key}"):
-            return key, _parse_file(iter(functools.partial(stream.read, BLOCK_SIZE), b""))
-
     check_input(path)
-    with open_npz(path) as zipped:
-        members = [member for member in zipped.infolist() if not member.filename.endswith("/")]
+    with open_npz(path) as members:
+        arrays = ((key, read()) for key, read in members)
         if len(members) > _MAX_COLUMNS:
-            yield from map(read, members)
+            yield from arrays
         else:
-            arrays = list(map(read, members))
-            yield from _keyed_rows(dict(arrays), str(path)) or arrays
+            few = list(arrays)
+            yield from _keyed_rows(dict(few), str(path)) or few
 
 
 def _keyed_rows(arrays: dict[str, np.ndarray], name: str) -> Iterable[tuple[str, np.ndarray]]:

@@ -60,7 +60,7 @@ def test_a_foreign_file_is_refused(arrays, path):
 def test_a_false_header_is_refused_without_allocating(header, path):
     with zipfile.ZipFile(path, "a") as zipped:
         zipped.writestr("y.npy", b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header)
-    with pytest.raises(SpldaError, match=r"not a whole \.npz"):
+    with pytest.raises(SpldaError, match=r"a\.npz, key y: (truncated|.* is damaged)"):
         read_archive(path, "test", 2)
 
 

@@ -35,7 +35,8 @@ def parse_matrix(cursor: Cursor, binary: bool) -> np.ndarray:
 def as_vector(array: np.ndarray) -> np.ndarray:
     """A float32 or float64 vector, from numbers along one axis: (d,), (1, d), (1, 1, d)."""
     if array.dtype.kind not in "fiu":
-        raise FormatError("text where a vector belongs")
+        found = "truth values" if array.dtype == bool else "text"
+        raise FormatError(f"{found} where a vector belongs")
     if array.size not in array.shape:
         found = f"a matrix of shape {array.shape}" if array.ndim else "a single number"
         raise FormatError(f"{found} where a vector belongs")

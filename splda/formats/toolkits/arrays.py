@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.cursor import Cursor, located
-from splda.formats.numpy_files import open_npz, parse_npy
+from splda.formats.numpy_files import open_npz
 from splda.formats.streams import open_file, open_output
 
 MAX_AXIS = 4096
@@ -56,12 +55,10 @@ def read_hdf5(
 
 def read_npz(path: Path, layout: Layout, sizes: dict[str, int]) -> Arrays:
     arrays = {}
-    with open_npz(path) as zipped:
-        members = {name.removesuffix(".npy"): name for name in zipped.namelist()}
-        _check_names(path, layout, list(members))
+    with open_npz(path) as members:
+        _check_names(path, layout, [name for name, _ in members])
         for name, axes in layout.items():
-            with located(f"{path}, '{name}'"):
-                array = parse_npy(Cursor(iter([zipped.read(members[name])])))
+            array = dict(members)[name]()
             _check_header(path, name, array.shape, array.dtype, axes, sizes)
             arrays[name] = _finite(path, name, array)
     return arrays

@@ -92,7 +92,8 @@ BAD_FILES = {
     "not an .npy file|looks like a pickle": pickle.dumps(Trap()),
     r"a matrix of shape \(3, 2\)": npy(np.ones((3, 2))),
     "a single number": npy(1.0),
-    r"shape \(0,\)": npy([]),
+    "a size of 0": npy([]),
+    "truth values": npy([True, False]),
     "complex128": npy([1j, 2j]),
     "text where a vector": npy(["a", "b"]),
     "dimension 3": npy([1.0, 2, 3]),
@@ -101,6 +102,7 @@ BAD_FILES = {
     "a size of 65,537": npy(np.zeros(65_537, "i1")),
     "truncated: 8,000,000,000,000 more": claim((10**12,)),
     r"shape \(-2,\)": claim((-2,)),
+    r"shape \(0, 1000": claim((0, 10**30)),
     "header is damaged": claim("(2,"),
     "header of more than": b"\x93NUMPY\2\0\xff\xff\xff\xff",
 }

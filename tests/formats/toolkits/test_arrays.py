@@ -97,7 +97,7 @@ class Trap:
 
 def test_objects_are_not_unpickled(tmp_path):
     save_npz(tmp_path / "file", GOOD | {"mean": np.array([Trap(tmp_path / "ran")] * 3)})
-    with pytest.raises(SpldaError, match="'mean': it holds pickled objects"):
+    with pytest.raises(SpldaError, match="key mean: it holds pickled objects"):
         read_npz(tmp_path / "file", LAYOUT, {})
     assert not (tmp_path / "ran").exists()
 
