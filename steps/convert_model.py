@@ -43,7 +43,8 @@ def main(argv: list[str]) -> None:
         "--tuned-for",
         type=Path,
         metavar="MODEL",
-        help="the model that your Fa of VBx or pyannote was tuned for (default: VBx's own)",
+        help="the model that your Fa of VBx or pyannote was tuned for (default: the source model "
+        "of the same experiment, or else the one that VBx publishes)",
     )
     add_flag(
         parser,

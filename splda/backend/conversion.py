@@ -9,6 +9,7 @@ import numpy as np
 from splda.backend import caveats
 from splda.backend.backend import Backend
 from splda.backend.models import recognise, write_plda
+from splda.backend.records import RECORD_FILE
 from splda.backend.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.objects import read_vector
@@ -28,11 +29,10 @@ def convert_model(
     plda_only: bool = False,
     tuned_for: Path | None = None,
 ) -> None:
-    model, earlier = Backend.read(source), Backend.read(tuned_for).plda if tuned_for else None
     if tuned_for and toolkit not in (VBX, PYANNOTE):
         raise SpldaError(f"--tuned-for is for VBx and pyannote; {toolkit.title} has no Fa")
-    if earlier is None and (held := recognise(source)) and held[0] in (VBX, PYANNOTE):
-        earlier = model.plda  # It comes from there, with its settings.
+    model, tuned_for = Backend.read(source), tuned_for or _probably_tuned_for(source)
+    earlier = Backend.read(tuned_for) if tuned_for and toolkit in (VBX, PYANNOTE) else None
     if mean is not None:
         model = _centred(model, mean)
     steps, plda = model.preprocessing, model.plda
@@ -56,6 +56,15 @@ def convert_model(
     elif toolkit is not KALDI:
         for caveat in caveats.of_vbx(toolkit.title, plda, earlier):
             logger.warning("%s", caveat)
+
+
+def _probably_tuned_for(path: Path) -> Path | None:
+    """A model of VBx or pyannote comes with its Fa. One of the recipe's replaces its source."""
+    if (held := recognise(path)) and held[0] in (VBX, PYANNOTE):
+        return path
+    beside = path.resolve().parent / "source"
+    is_adapted = (path / RECORD_FILE).exists() and beside != path.resolve()
+    return beside if is_adapted and recognise(beside) else None
 
 
 def _centred(model: Backend, rxfilename: Filename) -> Backend:

@@ -287,6 +287,23 @@ def test_the_fa_that_is_printed_makes_up_for_a_models_scale(tmp_path, caplog):
     assert warnings_in(caplog) == [warning]
 
 
+def test_fa_is_taken_to_be_tuned_for_the_experiments_source(run_copy, caplog):
+    old = Backend.load(run_copy / "adapt").plda.psi * 4
+    isotropic(run_copy / "source", old + 4e-6)
+    step("convert-model", "--to=vbx", "--psi-floor=1e-6", run_copy / "adapt", run_copy / "out")
+    (warning,) = warnings_in(caplog)
+    assert f"than {run_copy / 'source'}" in warning and warning.endswith("Fa=1.2")
+
+
+@pytest.mark.parametrize("target", ["kaldi", "vbx", "pyannote", "wespeaker"])
+def test_an_isotropic_model_scores_by_cosine_in_every_toolkit(tmp_path, target):
+    Backend.isotropic(6).recentred(MEAN).save(tmp_path / "ours")
+    step("convert-model", f"--to={target}", tmp_path / "ours", tmp_path / "new")
+    centred = unit(RAW.vectors - MEAN, False)
+    got, cosines = their_scores(target, tmp_path / "new").ravel(), (centred @ centred.T).ravel()
+    assert np.corrcoef(got, cosines)[0, 1] == pytest.approx(1, abs=1e-9)
+
+
 def test_the_published_model_needs_no_other_fa(kaldi_reference, tmp_path, caplog):
     Backend.load(kaldi_reference / "third-party").recentred(np.zeros(256)).save(tmp_path / "ours")
     step("convert-model", "--to=vbx", tmp_path / "ours", tmp_path / "new")
