@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from splda.backend.arguments import LabelList, as_numbers, as_row, as_settings, as_table
 from splda.backend.backend import Backend
-from splda.backend.checks import check_dimension
+from splda.backend.checks import check_dimension, name_broken
 from splda.backend.found import Adaptation
-from splda.backend.labels import singletons_apart
+from splda.backend.labels import singletons_apart, sound_set
 from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError
 from splda.plda import metrics
@@ -33,7 +33,11 @@ def preprocess(
     """Centre, transform and normalise length as Kaldi does. `mean` defaults to the vectors' own."""
     table = as_table(vectors, "vectors")
     dim = table.vectors.shape[1]
-    centre = table.vectors.mean(axis=0, dtype=np.float64) if mean is None else as_row(mean, "mean")
+    if mean is None:
+        is_sound = ~name_broken(table, "They are left out of the mean")
+        centre = table.vectors.mean(axis=0, dtype=np.float64, where=is_sound[:, None])
+    else:
+        centre = as_row(mean, "mean")
     check_dimension(table, len(centre), "mean")
     if mean is None and len(table) < _FEW_FOR_A_MEAN:
         logger.warning(
@@ -51,7 +55,7 @@ def train(vectors: ArrayLike, labels: LabelList, **settings: Any) -> Plda:
     """Train a model on vectors and their speakers. Settings: `rank`, `num_em_iters`."""
     _refuse_transform(settings)
     chosen, table = as_settings(None, settings, _TRAINING), as_table(vectors, "vectors")
-    statistics = statistics_of(table.vectors, as_numbers(labels, "labels", table), "labels")
+    statistics = statistics_of(*sound_set(table, as_numbers(labels, "labels", table)), "labels")
     return train_model(statistics, chosen, "labels")
 
 

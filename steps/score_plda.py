@@ -10,7 +10,7 @@ Example:
 
 import numpy as np
 
-from splda.backend.checks import check_dimension, check_fit
+from splda.backend.checks import check_dimension, check_fit, without_broken
 from splda.backend.models import read_plda
 from splda.backend.scoring import scorable, score
 from splda.cli import run
@@ -57,7 +57,7 @@ def main(argv: list[str]) -> None:
     enroll, test = enroll.only(set(trials.enroll_keys)), test.only(set(trials.test_keys))
     check_fit(enroll, model, args.plda, averaged=True)
     check_fit(test, model, args.plda)
-    if cohort := read_vectors(args.cohort) if args.cohort else None:
+    if cohort := without_broken(read_vectors(args.cohort)) if args.cohort else None:
         check_fit(cohort, model, args.plda)
 
     counts = np.array([num_utts.get(key, 1) for key in enroll.keys])

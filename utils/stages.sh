@@ -101,4 +101,6 @@ run_stage() {
     exit 1
   fi
   grep -F 'your own' -- "$log" >&2 || true # Which of the user's files were used or put aside.
+  # RESULTS repeats the warnings, but a fault in the data is better known before the long stages.
+  if ((number == 0)) || ! is_wanted 5; then grep -F ': WARNING: ' -- "$log" >&2 || true; fi
 }

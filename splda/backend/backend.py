@@ -21,10 +21,18 @@ from splda.backend.arguments import (
     as_settings,
     as_table,
 )
-from splda.backend.checks import check_dimension, check_fit
-from splda.backend.folders import STATE_FILE, SUMMARY_FILE, read_beside
+from splda.backend.checks import (
+    check_dimension,
+    check_limits,
+    check_match,
+    check_prepared,
+    name_broken,
+    without_broken,
+)
+from splda.backend.folders import STATE_FILE, SUMMARY_FILE, name_of, read_beside
 from splda.backend.found import Adaptation, KnownSpeakers
 from splda.backend.jobs import jobs_in
+from splda.backend.labels import sound_set
 from splda.backend.models import read_model, write_model
 from splda.backend.provenance import provenance_of
 from splda.backend.records import RECORD_FILE
@@ -33,8 +41,10 @@ from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError
 from splda.base.linalg import blocks
 from splda.formats.kaldi.tables import VectorTable
+from splda.plda.mismatch import Domain, broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
+from splda.plda.statistics import renumber
 from splda.settings import Settings, names_of_stage
 
 if TYPE_CHECKING:
@@ -78,7 +88,7 @@ class Backend:
         Settings: `transform`, `lda_dim`, `rank`, `num_em_iters`.
         """
         chosen, table = as_settings(None, settings, names_of_stage(1)), as_table(vectors, "vectors")
-        return cls.trained(table.vectors, as_numbers(labels, "labels", table), chosen, "labels")
+        return cls.trained(*sound_set(table, as_numbers(labels, "labels", table)), chosen, "labels")
 
     def adapt(
         self,
@@ -116,7 +126,9 @@ class Backend:
         if source_vectors is not None and source_labels is not None:
             labelled = self._checked(source_vectors, "source_vectors")
             speakers = as_numbers(source_labels, "source_labels", labelled)
-            summary = adaptation.summarise_source(labelled.vectors, speakers, "source_labels")
+            sound = ~broken(as_table(source_vectors, "source_vectors").vectors)
+            kept = labelled.vectors[sound], renumber(speakers[sound])
+            summary = adaptation.summarise_source(*kept, "source_labels")
             source = replace(self, summary=summary)
 
         def numbers(labels: LabelList | None, name: str, partial: bool) -> np.ndarray | None:
@@ -151,8 +163,10 @@ class Backend:
         Settings: `normalize_length`, `simple_length_normalization`, `cohort_top`.
         """
         chosen = as_settings(None, settings, _SCORING)
-        models, tests = self._checked(enroll, "enroll", averaged=True), self._checked(test, "test")
-        others = None if cohort is None else self._checked(cohort, "cohort")
+        models, tests = self.checked_sides(as_table(enroll, "enroll"), as_table(test, "test"))
+        others = None
+        if cohort is not None:
+            others = self.checked(without_broken(as_table(cohort, "cohort")))
         counts = as_row(num_utts, "num_utts")
         if len(counts) not in (1, len(models)) or not (counts >= 1).all():
             raise SpldaError(f"num_utts: expected one count or {len(models)}, each 1 or more")
@@ -172,7 +186,7 @@ class Backend:
     @classmethod
     def read(cls, path: Path) -> "Backend":
         """Only what it takes to score. With no `mean.vec`, the mean is empty until `recentred`."""
-        return cls(*read_model(path), name=str(path))
+        return cls(*read_model(path), name=name_of(path))
 
     def write(self, folder: Path) -> None:
         write_model(folder, self.preprocessing, self.plda)
@@ -223,12 +237,13 @@ class Backend:
 
         Every adaptation begins here, and ends in that back end's `with_result`.
         """
-        self.check(raw)
+        check_limits(raw)
+        matches = self.matches(raw, same_mean=False)
         centres = self.preprocessing.centres
         model = self.recentred(mean_without_copies(raw.vectors)) if centres else self
         table = model.prepare(raw, spend)
         if self.summary is None or self.preprocessing.is_none:
-            check_fit(table, self.plda, self.name)
+            check_prepared(table, self.plda, self.name, warn=matches)
         problem = Problem(
             self.plda, table.vectors, settings, self.summary, known, provenance=provenance
         )
@@ -279,7 +294,30 @@ class Backend:
             vectors[rows] = steps.apply(vectors[rows])
         return raw
 
-    def _checked(self, vectors: ArrayLike, name: str, averaged: bool = False) -> VectorTable:
-        table = self.prepare(as_table(vectors, name))
-        check_fit(table, self.plda, self.name, averaged)
+    def domain(self, raw: VectorTable) -> Domain:
+        """What the model knows of its own raw vectors, to compare these with."""
+        self.check(raw)
+        return Domain.of_model(self.plda, self.preprocessing, raw.vectors.shape[1])
+
+    def matches(self, raw: VectorTable, same_mean: bool = True) -> bool:
+        """Whether raw vectors belong with the model. If not, a warning says why."""
+        return check_match(raw, self.domain(raw), f"the model {self.name}", same_mean)
+
+    def checked(self, raw: VectorTable, averaged: bool = False) -> VectorTable:
+        """`prepare`, with a warning of vectors that are broken or do not belong with the model."""
+        check_limits(raw)
+        name_broken(raw)
+        matches, table = self.matches(raw), self.prepare(raw)
+        check_prepared(table, self.plda, self.name, averaged, warn=matches)
         return table
+
+    def checked_sides(
+        self, enroll: VectorTable, test: VectorTable
+    ) -> tuple[VectorTable, VectorTable]:
+        """`checked` for both. Cosine knows no extractor, so they are held to each other too."""
+        sides = self.checked(enroll, averaged=True), self.checked(test)
+        check_match(enroll, Domain.of_vectors(test.vectors), test.name, same_mean=False)
+        return sides
+
+    def _checked(self, vectors: ArrayLike, name: str) -> VectorTable:
+        return self.checked(as_table(vectors, name))

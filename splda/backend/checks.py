@@ -1,14 +1,17 @@
-"""Do these vectors belong with this model?"""
+"""Do these vectors belong with this model, and with each other?"""
 
 import logging
+from itertools import compress
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys
+from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.streams import Filename
+from splda.plda.mismatch import Domain, broken, sample_of
 from splda.plda.model import Plda, total_covariance
+from splda.plda.preprocessing import Preprocessing
 
 logger = logging.getLogger(__name__)
 
@@ -17,8 +20,6 @@ MAX_DIMENSION = 4096
 MAX_VALUE = 1e15
 # Beside vectors this many times longer than it expects, the model is lost in rounding error.
 MAX_MISMATCH = 1e7
-
-_SAMPLE = 2000
 
 
 def read_within_limits(rspecifier: Filename, used: UsedKeys = ALL_KEYS) -> VectorTable:
@@ -57,13 +58,73 @@ def check_dimension(table: VectorTable, dim: int, owner: str) -> None:
         )
 
 
+def name_broken(table: VectorTable, outcome: str = "Do not trust their results") -> np.ndarray:
+    """Warn of the broken vectors, with what becomes of them, and give their mask."""
+    if (mask := broken(table.vectors)).any():
+        keys = first_few([*compress(table.keys, mask)])
+        logger.warning(
+            "%s: %d of the %d vectors seem broken, being zero or far from the others' length: "
+            "%s. %s",
+            *(table.name, mask.sum(), len(table), keys, outcome),
+        )
+    return mask
+
+
+def without_broken(table: VectorTable) -> VectorTable:
+    if not (mask := name_broken(table, "They are left out")).any():
+        return table
+    return VectorTable([*compress(table.keys, ~mask)], table.vectors[~mask], table.name)
+
+
+def check_match(table: VectorTable, domain: Domain, owner: str, same_mean: bool = True) -> bool:
+    """Warn of vectors that do not belong with those of `owner`, and say whether they do.
+
+    `same_mean` is false where the vectors will not be centred on the domain's mean.
+    """
+    sample = sample_of(table.vectors)
+    if same_mean and domain.is_off_centre(sample):
+        cause = (
+            "they seem to be at another scale, already centred, or of another extractor. Their "
+            f"mean has length {np.linalg.norm(sample.mean(axis=0)):.3g}, and the one that is "
+            f"taken from them {np.linalg.norm(domain.mean):.3g}"
+        )
+    elif domain.is_foreign(sample):
+        cause = "they seem to be of another extractor, as neither mean nor covariance is alike"
+    else:
+        return True
+    logger.warning("%s: the vectors do not match %s: %s", table.name, owner, cause)
+    return False
+
+
+def check_drift(
+    table: VectorTable, domain: Domain, owner: str, labels: np.ndarray, old_labels: np.ndarray
+) -> None:
+    """Warn of a new domain, which only the speakers of both sets can tell from a few voices."""
+    shares = (np.unique(each, return_counts=True)[1] / len(each) for each in (labels, old_labels))
+    if domain.has_moved(sample_of(table.vectors), sum(float(part @ part) for part in shares)):
+        logger.warning(
+            "%s: the vectors no longer look like the domain of %s, as their mean has moved; "
+            "adapt again",
+            *(table.name, owner),
+        )
+
+
 def check_fit(table: VectorTable, model: Plda, model_name: str, averaged: bool = False) -> None:
-    """Refuse another dimension, and warn of vectors that look unprocessed.
+    """All the checks, for vectors that the user has preprocessed. `Backend.checked` takes raw ones.
 
     `averaged` vectors are means of several, which may be shorter than single ones.
     """
-    check_dimension(table, model.dim, f"the model {model_name}")
+    check_dimension(table, model.dim, owner := f"the model {model_name}")
     check_limits(table)
+    name_broken(table)
+    domain = Domain.of_model(model, Preprocessing.none(model.dim), model.dim)
+    check_prepared(table, model, model_name, averaged, warn=check_match(table, domain, owner))
+
+
+def check_prepared(
+    table: VectorTable, model: Plda, model_name: str, averaged: bool = False, warn: bool = True
+) -> None:
+    """Refuse vectors that are far too long for the model, and `warn` if they look unprocessed."""
     expected = _expected_length(model)
     if key := _key_beyond(table, MAX_MISMATCH * expected):
         raise SpldaError(
@@ -71,8 +132,7 @@ def check_fit(table: VectorTable, model: Plda, model_name: str, averaged: bool =
             f"{expected:.3g} that the model {model_name} expects; it lacks the model's "
             "preprocessing"
         )
-    sample = table.vectors[:: len(table) // _SAMPLE + 1].astype(np.float64)
-    if symptom := _symptom(sample, model, averaged):
+    if warn and (symptom := _symptom(sample_of(table.vectors), model, averaged)):
         logger.warning(
             "%s: the vectors seem to lack the preprocessing of the model %s (centring, transform, "
             "length normalisation): %s",

@@ -1,11 +1,13 @@
 """What our model folders hold beside the model, and whether it still belongs to that model."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from splda.adaptation.problem import SourceSummary
 from splda.backend.models import model_files, recognise
 from splda.backend.records import RECORD_FILE, Record
 from splda.backend.state_file import SavedState, read_source, read_state
+from splda.base.errors import SpldaError
 
 SUMMARY_FILE, STATE_FILE = "summary.npz", "state.npz"
 
@@ -13,6 +15,15 @@ SUMMARY_FILE, STATE_FILE = "summary.npz", "state.npz"
 def files_of(model: Path) -> list[Path]:
     """A model's files or, where there is none, the ones to ask for."""
     return model_files(model) if recognise(model) else [model / "plda", model / "transform.mat"]
+
+
+def name_of(model: Path) -> str:
+    """For messages. Stage 1 copies the user's model, which they know by another name."""
+    with suppress(SpldaError):
+        record = Record.read(model / RECORD_FILE, 1)
+        if record.origin and not record.foreign(files_of(model)):
+            return f"{model} (a copy of {record.origin})"
+    return str(model)
 
 
 def is_whole(path: Path, stage: int) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from splda.backend.checks import name_broken
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.keys import first_few, places_of
 from splda.formats.kaldi.lists import known_only, read_utt2spk, spk2utt_to_utt2spk, unknown_speakers
@@ -84,8 +85,17 @@ def training_set(
         twice = list(compress(table.keys, times > 1))
         logger.warning("%s: counting utterances as often as listed: %s", name, first_few(twice))
     order = np.argsort(rows, kind="stable")  # So that the order of the list does not matter.
-    vectors = table.vectors if (times == 1).all() else table.vectors[rows[order]]
-    return vectors, renumber(speakers[order])
+    if not (times == 1).all():
+        keys = [table.keys[row] for row in rows[order]]
+        table = VectorTable(keys, table.vectors[rows[order]], table.name)
+    return sound_set(table, speakers[order])
+
+
+def sound_set(table: VectorTable, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The vectors to train on, and their labels."""
+    if (is_broken := name_broken(table, "They are left out")).any():
+        return table.vectors[~is_broken], renumber(labels[~is_broken])
+    return table.vectors, renumber(labels)
 
 
 def listed_rows(

@@ -35,6 +35,7 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     finished: bool = True
     format_version: int = RECORD_VERSION
+    origin: str = ""  # The user's model, if the stage copied one.
 
     @classmethod
     def read(cls, path: Path, stage: int) -> "Record":
@@ -59,7 +60,8 @@ class Record:
                 "outputs": dict(outputs),
                 "warnings": list(warnings),
             }:
-                return cls(path, stage, inputs, outputs, warnings, finished)
+                origin = str(content.get("origin", ""))
+                return cls(path, stage, inputs, outputs, warnings, finished, origin=origin)
         raise SpldaError(f"{path} is damaged. Run again with --stage {stage}")
 
     def write(self) -> None:

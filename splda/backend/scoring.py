@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from splda.backend.checks import name_broken
 from splda.backend.labels import listed_rows
 from splda.base.errors import SpldaError, about
 from splda.formats.kaldi.keys import first_few
@@ -69,9 +70,13 @@ def enrolment_means(
 ) -> tuple[VectorTable, np.ndarray]:
     """Average each model's raw vectors, as `ivector-mean` does. Also gives how many each has.
 
-    An utterance with no vector is left out, and so is a model that has no other.
+    An utterance with no vector is left out, and so is a model that has no other. A broken vector is
+    left out of a model that has a sound one.
     """
     rows, listed = listed_rows(table, spk2utt, name)
+    is_broken = name_broken(table, "They enrol only a model that has no other vector")[rows]
+    used = ~(is_broken & np.isin(listed, listed[~is_broken]))
+    rows, listed = rows[used], listed[used]
     kept, models, counts = np.unique(listed, return_inverse=True, return_counts=True)
     means = sum_by_label(table.vectors[rows], models) / counts[:, None]
     names = list(spk2utt)

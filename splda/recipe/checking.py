@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from splda.backend.backend import Backend
-from splda.backend.checks import check_dimension
+from splda.backend.checks import check_dimension, check_match, name_broken
 from splda.backend.labels import read_known, read_start, training_set
 from splda.backend.provenance import read_provenance
 from splda.base.errors import SpldaError
 from splda.formats.conditions import Plan
 from splda.formats.kaldi.trials import read_trials
+from splda.plda.mismatch import Domain
 from splda.recipe.data import NO_TRIALS, DataDir, Evaluation, read_reference
 from splda.settings import Settings, as_text
 
@@ -45,17 +46,19 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     source, adapt = DataDir(args.source_dir, args.source_spk2utt), unlabelled.vectors()
     if args.from_model or source.holds_only_a_model:
         model = Backend.read(source.path)
-        model.check(adapt)
+        model.matches(adapt, same_mean=False)
         model_dim = model.plda.dim
     else:
         table, spk2utt, name = source.labelled()
         vectors, labels = training_set(table, spk2utt, name)
         check_dimension(adapt, vectors.shape[1], table.name)
+        check_match(adapt, Domain.of_vectors(vectors), table.name, same_mean=False)
         _check_at_most(settings, "lda_dim", vectors.shape[1], f"dimensions of {table.name}")
         model_dim = settings.lda_dim or vectors.shape[1]
         logger.info("source: %d vectors of %d speakers", len(labels), labels.max() + 1)
 
     logger.info("adapt: %d vectors of dimension %d", *adapt.vectors.shape)
+    name_broken(adapt, "They are left out")
     _check_at_most(settings, "rank", model_dim, "dimensions of the model")
     _check_at_most(settings, "num_speakers", len(adapt), f"vectors of {adapt.name}")
     read_provenance(adapt, *unlabelled.provenance_files)
@@ -71,6 +74,9 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     enroll, test = DataDir(args.enroll_dir, args.enroll_spk2utt), DataDir(args.test_dir)
     evaluation = Evaluation.read(enroll, test, args.trials, settings.skip_missing_trials)
     check_dimension(evaluation.test, adapt.vectors.shape[1], adapt.name)
+    name_broken(evaluation.test)
+    for side in (evaluation.enroll, evaluation.test):
+        check_match(side, Domain.of_vectors(adapt.vectors), adapt.name)
     if settings.select or settings.conditions or settings.partitions or settings.protocol != "none":
         plan = settings.part(Plan)
         plan.selected(read_trials(args.trials, plan.columns))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from splda.backend.backend import Backend
+from splda.backend.checks import without_broken
 from splda.backend.folders import STATE_FILE, files_of, is_whole
 from splda.backend.models import model_files
 from splda.backend.records import RECORD_FILE, digest, of_files, of_table
@@ -52,8 +53,10 @@ def score_trials(args: argparse.Namespace) -> None:
         if found is None:
             logger.info("there are no trials to score")
         else:
-            vectors = model.prepare(found.enroll), found.counts, model.prepare(found.test)
-            cohort = model.prepare(DataDir(args.adapt).vectors(), spend=True) if as_norm else None
+            enroll, test = model.checked_sides(found.enroll, found.test)
+            vectors, cohort = (enroll, found.counts, test), None
+            if as_norm:
+                cohort = model.prepare(without_broken(DataDir(args.adapt).vectors()), spend=True)
             jobs = stage.jobs(out.name)
             both = score(model.plda, settings, *vectors, found.trials, cohort, jobs, out.name)
             scores = {out: both[0], normalised: both[1]} if as_norm else {out: both[0]}

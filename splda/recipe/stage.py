@@ -82,7 +82,7 @@ class Stage(Warnings):
         return jobs_in(self._folder, self._options.nj, self._options.cmd, name)
 
     @contextmanager
-    def writing(self, *obsolete: Path) -> Iterator[None]:
+    def writing(self, *obsolete: Path, origin: str = "") -> Iterator[None]:
         """Replace the outputs. What is `obsolete` would pass for this run's, and is removed."""
         with suppress(SpldaError):  # A damaged record does not say whose the files are.
             self._put_aside(Record.read(self._path, self.number))
@@ -92,7 +92,7 @@ class Stage(Warnings):
         yield
         written = dict.fromkeys([*self._products(), *self._targets])
         outputs = {path.name: of_files([path]) for path in written if path.exists()}
-        Record(self._path, self.number, self.inputs, outputs, self.warnings).write()
+        Record(self._path, self.number, self.inputs, outputs, self.warnings, origin=origin).write()
 
     def _make_room(self) -> None:
         written = {os.path.realpath(path) for path in (self._folder, *self._targets)}

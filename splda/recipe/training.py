@@ -36,7 +36,7 @@ def _take(stage: Stage, source: DataDir, out: Path) -> None:
         name, value = caveats.wespeaker_setting(model.preprocessing)
         if getattr(stage.settings, name) != value:
             logger.warning("%s", caveats.of_wespeaker(model.preprocessing))
-    with stage.writing():
+    with stage.writing(origin=str(source.path)):
         model.write(out)
 
 
