@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from splda import SpldaError
+from splda.formats.kaldi.tables import read_vectors, write_vectors
 from tests.harness import (
     ROOT,
     change_vectors,
@@ -132,6 +133,26 @@ def test_changed_data_names_the_stale_stage(part, stale, task_copy, run_copy):
     change_vectors(task_copy / part / "ivector.ark", lambda x: x + 1)
     with pytest.raises(SpldaError, match=f"stage {stale} .* stale: .*{part}/"):
         stages(task_copy, run_copy, first=max(4, stale + 1), last=5)
+
+
+def test_a_changed_speaker_list_makes_training_stale(task_copy, run_copy):
+    first, second, *rest = rows(path := task_copy / "source/spk2utt")
+    write_rows(path, [first + second[1:], *rest])
+    with pytest.raises(SpldaError, match=r"stage 1 .* stale: the speaker list"):
+        stages(task_copy, run_copy, first=4)
+
+
+def test_a_changed_count_of_enrolment_utterances_makes_scoring_stale(task_copy, run_copy):
+    """The mean of an utterance and its copy is that utterance, but the scores are others."""
+    table = read_vectors(ark := task_copy / "enroll/ivector.ark")
+    (model, key, *_), *rest = rows(path := task_copy / "enroll/spk2utt")
+    vectors = np.vstack([table.vectors, table.vectors[table.keys.index(key)]])
+    write_vectors(ark, [*table.keys, "copy"], vectors)
+    write_rows(path, [[model, key], *rest])
+    stages(task_copy, run_copy, first=4)
+    write_rows(path, [[model, key, "copy"], *rest])
+    with pytest.raises(SpldaError, match=r"stage 4 .* stale: .*enroll/"):
+        stages(task_copy, run_copy, first=5, last=5)
 
 
 def test_rerunning_an_early_stage_differently_makes_the_next_stale(small_task, run_copy):
