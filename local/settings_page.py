@@ -13,30 +13,14 @@ from splda.settings.tiers import in_tiers
 _INTRODUCTION = """\
 # Settings
 
-A setting has the same name and default everywhere:
-
-| where | how |
-| --- | --- |
-| `run.sh --config my.yaml`, `splda STEP --config=my.yaml` | `num_speakers: 120` |
-| a step's flag, which overrides the file | `--num-speakers=120` |
-| Python | `splda.adapt(model, vectors, num_speakers=120)` |
-
-A file is flat, and names only what it changes. A list is `[a, b]`, or `a,b` in a flag. An unknown
-name or a value out of range is refused before any work. [method.md](method.md) explains the
-defaults, and [paper.md](paper.md) ties settings to the paper's sections.
-
-| file in `conf/` | runs |
-| --- | --- |
-| `adapt.yaml` | the default |
-| `point.yaml`, `bayes.yaml` | the paper's two models, with the departures that real speech needs |
-| `printed.yaml` | the paper's algorithm as printed |
-
-Changing a setting makes its stage of the recipe stale, and all later ones. This page is made by
-`local/settings_page.py`."""
+A setting has the same name and default in a YAML file for `--config` (`num_speakers: 120`), as a
+step's flag (`--num-speakers=120`), which overrides the file, and as a keyword in Python. A file
+names only what it changes. `splda STEP --help` gives each setting's range. Changing a setting makes
+its stage of the recipe out of date, and all later ones."""
 
 _FURTHER = """\
-These choose among the paper's variants, tune a baseline, or stand for an option of a Kaldi program.
-The default needs none of them."""
+The default needs none of these. `conf/point.yaml` and `conf/bayes.yaml` run the paper's two models,
+and `conf/printed.yaml` its algorithm as printed. [paper.md](paper.md) explains them."""
 
 _RESEARCH = """\
 A few more settings exist only to measure one part of the method. They keep working, and
@@ -51,11 +35,11 @@ def main(argv: list[str]) -> None:
 
 
 def _table(names: list[str]) -> str:
-    lines = ["| setting | default | meaning | values | stage |", "| --- " * 5 + "|"]
+    lines = ["| setting and default | meaning |", "|---|---|"]
     for name in names:
-        cells = [DESCRIPTIONS[name][column] for column in ("meaning", "kind", "stage")]
-        default = as_text(getattr(Settings, name))
-        lines.append(f"| `{name}` | `{default}` | {' | '.join(map(str, cells))} |")
+        meaning, kind = (DESCRIPTIONS[name][column] for column in ("meaning", "kind"))
+        choices = f" ({kind})" if kind.words and not kind.number else ""
+        lines.append(f"| `{name}: {as_text(getattr(Settings, name))}` | {meaning}{choices} |")
     return "\n".join(lines)
 
 

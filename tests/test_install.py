@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from splda.cli.recipe_files import RECIPE_PARTS
+from tests.manual import examples, lay_out
 
 ROOT = Path(__file__).parents[1]
 BARE = {"PATH": os.defpath}
@@ -92,3 +93,13 @@ def test_the_recipe_runs_from_anywhere_and_installs_nothing(prefix, recipe, tmp_
     assert ("unadapted: EER 11.40%" in results) == (last == 5)
     assert set(site_packages(prefix).iterdir()) == before
     assert not list(tmp_path.rglob(".venv"))
+
+
+@pytest.mark.parametrize("prefix", ["wheel"], indirect=True)
+def test_the_wheel_runs_the_readmes_examples(prefix, recipe, small_task, small_run):
+    lay_out(small_task, small_run, recipe)
+    active = {"PATH": f"{prefix / 'bin'}{os.pathsep}{os.defpath}"}
+    programs = {"sh": ("bash", "-ec"), "python": ("python", "-c")}
+    for language, text in examples(ROOT / "README.md"):
+        call(*programs[language], text, cwd=recipe, env=active)
+    assert len(list(recipe.glob("exp/*/report.html"))) >= 2

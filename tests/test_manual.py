@@ -1,13 +1,45 @@
 """The examples of the manual run. `SET_UP` makes the files that only one page speaks of."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
-from tests.harness import ROOT
+import splda
+from splda.formats.kaldi.tables import read_vectors, write_vectors
+from tests.harness import ROOT, rows, step, write_rows
 from tests.manual import examples, lay_out, run_page
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
 
-SET_UP = {}
+
+def for_kaldi(folder):
+    """Preprocessed vectors, and trials between utterances."""
+    names = {"source": "train", "adapt": "unlabelled", "enroll": "enroll", "test": "test"}
+    for part, name in names.items():
+        table = read_vectors(folder / "data/mine" / part / "ivector.ark")
+        write_vectors(folder / f"{name}.ark", table.keys, splda.preprocess(table.vectors))
+    shutil.copy("data/mine/source/spk2utt", folder)
+    first = {line[0]: line[1] for line in rows("data/mine/enroll/spk2utt")}
+    write_rows(folder / "trials", [[first[e], t] for e, t, _ in rows("data/mine/trials")])
+
+
+def for_scoring(folder):
+    for name in "dev", "eval":
+        shutil.copy("exp/mine/scores/adapted", made := Path(name + ".scores"))
+    titles = "data_source", "num_enroll_segs", "phone_num_match", "gender", "source_type"
+    key = [[*trial, "cmn2", "1", "N", "male", "pstn"] for trial in rows("data/mine/trials")]
+    write_rows(folder / "trial_key.tsv", [["modelid", "segmentid", "targettype", *titles], *key])
+    write_rows(folder / "output.tsv", [["modelid", "segmentid", "LLR"], *rows(made)])
+    shutil.copy("data/mine/trials", "dev.trials")
+
+
+def for_toolkits(folder):
+    step("convert-model", "--to=wespeaker", "exp/mine/source", folder / "plda.h5")
+    step("convert-model", "--to=pyannote", "--psi-floor=1e-6", "exp/mine/source", folder / "plda")
+
+
+SET_UP = {"kaldi.md": for_kaldi, "scoring.md": for_scoring, "toolkits.md": for_toolkits}
 
 
 @pytest.fixture
