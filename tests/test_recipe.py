@@ -115,7 +115,7 @@ def kaldis_pipeline(data, folder, mean_file):
     spk2utt = {speaker: keys for speaker, *keys in rows(data / "enroll/spk2utt")}
 
     def embed(vectors):
-        x = matrix @ np.append(np.mean(vectors, axis=0) - centre, 1)[: matrix.shape[1]]
+        x = matrix[:, : len(centre)] @ (np.mean(vectors, axis=0) - centre)  # One centring only.
         u = transform @ (x * np.sqrt(len(x)) / np.linalg.norm(x) - mean)
         return u * np.sqrt(len(u) / np.sum(u**2 / (psi + 1 / len(vectors))))
 
@@ -159,7 +159,7 @@ def test_a_kaldi_model_with_an_offset_column_replaces_the_source(in_data, task_c
 
     stages(task_copy, tmp_path / "exp", *[f"--source-model={given}"] * (not in_data))
 
-    np.testing.assert_array_equal(read_matrix(tmp_path / "exp/adapt/transform.mat"), matrix)
+    np.testing.assert_array_equal(read_matrix(tmp_path / "exp/adapt/transform.mat"), matrix[:, :-1])
     assert_kaldi_would_agree(task_copy, tmp_path / "exp")
     assert agreement(task_copy, tmp_path / "exp") > 0.7
 
