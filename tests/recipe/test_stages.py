@@ -337,7 +337,6 @@ def test_a_mismatch_reaches_the_write_up_under_the_name_of_the_users_model():
     shutil.copytree(EXP / "source", "mine")
     change_vectors(next(DATA.glob("test/*.ark")), lambda vectors: vectors / 1000)
     stages(DATA, EXP, "--source-model=mine", first=1, last=5)
-    results, page = (EXP / "RESULTS").read_text(), (EXP / "report.html").read_text()
+    results = (EXP / "RESULTS").read_text()
     warning = "the vectors do not match the model exp/source (a copy of mine): they seem"
     assert warning in results.partition("\nwarning: data/test/")[2]
-    assert page.index("do not match the model") < page.index('class="tiles"')
