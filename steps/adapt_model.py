@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Stage 3 of run.sh: find the speakers and adapt the model.
 
-Writes mean.vec, transform.mat, plda, utt2spk, spk2utt, history.tsv and state.npz. A start that
-start-clusters did not make is yours: it is refined, and never replaced by a new clustering. A run
-that was cut short goes on from its last finished iteration.
+Writes mean.vec, transform.mat, plda, utt2spk, spk2utt, history.tsv, state.npz and speakers.npz.
+A start that start-clusters did not make is yours: it is refined, and never replaced by a new
+clustering. A run that was cut short goes on from its last finished iteration.
 
 Example:
   splda adapt-model exp/mine/source data/adapt exp/mine/init/utt2spk exp/mine/adapt

@@ -4,26 +4,42 @@
 Average linkage over the whole table, or over each recording of --reco2utt apart, down to a score of
 --threshold or to --num-speakers clusters. Labels count from 1 in each recording.
 
-Example:
+<plda> may be a model folder. The vectors are then raw and, if the folder knows speakers and no
+threshold is set, those speakers say where to stop.
+
+Examples:
   splda cluster --num-speakers=15 plda ark:adapt.ark ark,t:utt2spk
+  splda cluster --max-speakers=2 --segments=segments --rttm-out=rttm exp/adapt ark:x.ark labels
 """
 
 import argparse
+import os
+from dataclasses import replace
+from pathlib import Path
 
-from splda.backend.clustering import KaldiOptions, Recordings, cluster_table
+from splda.backend.backend import Backend
+from splda.backend.clustering import KaldiOptions, Recordings, Stop, cluster_table
 from splda.backend.models import read_plda
+from splda.backend.turns import turns_of, windows_of
+from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import add_flag, finite_float, positive_int, probability, step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
-from splda.formats.kaldi.lists import read_num_utts, read_spk2utt, write_utt2spk
+from splda.formats.kaldi.lists import read_num_utts, read_spk2utt, utt2spk_to_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import read_vectors
+from splda.formats.rttm import write_rttm
 from splda.formats.streams import check_writable
+from splda.settings import Settings
 
 
 def main(argv: list[str]) -> None:
-    args = _parser().parse_args(argv)
+    args = (parser := _parser()).parse_args(argv)
+    if args.rttm_out and not args.segments:
+        parser.error("--rttm-out needs --segments")
+    if args.max_speakers and args.max_speakers < args.min_speakers:
+        parser.error("--max-speakers is below --min-speakers")
     settings = settings_of(args)
-    check_writable(args.utt2spk_out)
+    check_writable(args.utt2spk_out, args.rttm_out)
     options = KaldiOptions(
         args.target_energy, args.max_spk_fraction, args.first_pass_max_utterances, args.read_costs
     )
@@ -32,9 +48,26 @@ def main(argv: list[str]) -> None:
         *(read_spk2utt(reco2utt, allow_empty=True) if reco2utt else None, reco2utt),
         *(read_num_utts(reco2num_spk) if reco2num_spk else None, reco2num_spk),
     )
-    model, table = read_plda(args.plda), read_vectors(args.vectors)
-    labels = cluster_table(model, args.plda, table, settings, options, recordings)
+    cosine = None
+    if os.path.isdir(args.plda):  # noqa: PTH112 (never raises)
+        backend = Backend.read(Path(args.plda)).with_speakers_of(Path(args.plda))
+        model, table = backend.plda, backend.checked(read_vectors(args.vectors))
+        if backend.speakers and args.threshold is None and settings.threshold == Settings.threshold:
+            cosine = backend.recogniser().level()
+    else:
+        model, table = read_plda(args.plda), read_vectors(args.vectors)
+    windows = windows_of(table, args.segments) if args.segments else {}
+    if args.rttm_out and (endless := [key for key, each in windows.items() if each.end < 0]):
+        raise SpldaError(f"{args.segments}, key {endless[0]}: an RTTM needs the end, and it is -1")
+    if windows and not reco2utt:
+        listed = utt2spk_to_spk2utt({key: str(each.recording) for key, each in windows.items()})
+        recordings = replace(recordings, utterances=listed, utterances_name=args.segments)
+
+    stop = Stop(args.min_speakers, args.max_speakers, cosine)
+    labels = cluster_table(model, args.plda, table, settings, options, recordings, stop)
     write_utt2spk(args.utt2spk_out, labels)
+    if args.rttm_out:
+        write_rttm(args.rttm_out, turns_of((windows[key], who) for key, who in labels.items()))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -42,7 +75,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("plda", metavar="<plda>")
     parser.add_argument("vectors", metavar="<vectors-rspecifier>")
     parser.add_argument("utt2spk_out", metavar="<utt2spk-out>")
-    parser.add_argument("--reco2utt", metavar="RSPECIFIER", help="each recording's utterances")
+    add = parser.add_argument
+    add("--reco2utt", metavar="RSPECIFIER", help="each recording's utterances")
+    add("--segments", metavar="FILE", help="each vector's recording, to cluster apart, and times")
+    add("--rttm-out", metavar="FILE", help="write the speakers' turns too")
+    add("--min-speakers", type=positive_int, default=1, metavar="N", help="in each recording")
+    add("--max-speakers", type=positive_int, metavar="N", help="in each recording")
     names = ["threshold", "num_speakers", "normalize_length", "simple_length_normalization"]
     add_setting_options(parser, [*names, "exact_limit", "seed"])
     kaldi = parser.add_argument_group("Kaldi's other options")

@@ -1,5 +1,6 @@
 """The one object that leads from raw vectors to scores."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,33 +24,42 @@ from splda.backend.arguments import (
 )
 from splda.backend.checks import (
     check_dimension,
+    check_drift,
     check_limits,
     check_match,
     check_prepared,
     name_broken,
     without_broken,
 )
-from splda.backend.folders import STATE_FILE, SUMMARY_FILE, name_of, read_beside
-from splda.backend.found import Adaptation, KnownSpeakers
+from splda.backend.folders import SPEAKERS_FILE, STATE_FILE, SUMMARY_FILE, name_of, read_beside
+from splda.backend.found import Adaptation
 from splda.backend.jobs import jobs_in
 from splda.backend.labels import sound_set
 from splda.backend.models import read_model, write_model
 from splda.backend.provenance import provenance_of
 from splda.backend.records import RECORD_FILE
+from splda.backend.speakers import KnownSpeakers, Recogniser, link_cosines
 from splda.backend.state_file import SavedState, read_state, write_source
 from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError
 from splda.base.linalg import blocks
+from splda.clustering.similarity import speaker_cosines
 from splda.formats.kaldi.tables import VectorTable
+from splda.plda.identification import as_product, search
 from splda.plda.mismatch import Domain, broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
-from splda.plda.statistics import renumber
+from splda.plda.scoring import Scorer
+from splda.plda.statistics import renumber, sum_by_label
 from splda.settings import Settings, names_of_stage
 
 if TYPE_CHECKING:
     from splda.backend.parallel import Jobs
 
+logger = logging.getLogger(__name__)
+
+# `link` with a model that knows no speakers adapts it to this many, and for fewer uses this cosine.
+_ENOUGH_TO_ADAPT, _BLIND_LEVEL = 50, 0.5
 _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
 
 
@@ -57,13 +67,13 @@ _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
 class Backend:
     """A PLDA model with the preprocessing that it expects. It takes raw vectors, one in each row.
 
-    A `Backend` never changes: `adapt` gives a new one. `load`, `train`, `adapt`, `score` and `save`
-    are public. The methods after them are how the steps do the same with keyed vectors.
+    A `Backend` never changes: `adapt` gives a new one. The methods from `load` to `save` are
+    public. Those after them are how the steps do the same with keyed vectors.
 
     Attributes:
         summary: what adaptation takes from the model's training vectors, if we have it.
         found: the speakers that `adapt` found, if it made this back end.
-        speakers: those speakers, in the form that new vectors are scored against.
+        speakers: those speakers, and any that `assign` has added since.
         name: for messages.
     """
 
@@ -77,7 +87,7 @@ class Backend:
     @classmethod
     def load(cls, path: PathName) -> "Backend":
         """Read one of our model folders, or the model of Kaldi, VBx, pyannote or WeSpeaker."""
-        model = cls.read(Path(path))
+        model = cls.read(Path(path)).with_speakers_of(Path(path))
         summary, saved = read_beside(Path(path), model.plda.dim)
         return replace(model, summary=summary, found=Adaptation.of(saved) if saved else None)
 
@@ -145,7 +155,7 @@ class Backend:
         centred, problem = source.pose(table, chosen, known, provenance_of(originals, times))
         state = adaptation.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
         adapted = centred.with_result(SavedState(state, [], []))
-        return replace(adapted, speakers=KnownSpeakers.of(table.vectors, state.labels))
+        return replace(adapted, speakers=KnownSpeakers.of(table, state.labels))
 
     def score(
         self,
@@ -167,11 +177,40 @@ class Backend:
         others = None
         if cohort is not None:
             others = self.checked(without_broken(as_table(cohort, "cohort")))
-        counts = as_row(num_utts, "num_utts")
-        if len(counts) not in (1, len(models)) or not (counts >= 1).all():
-            raise SpldaError(f"num_utts: expected one count or {len(models)}, each 1 or more")
-        counts = np.broadcast_to(counts, len(models))
+        counts = _as_counts(num_utts, len(models))
         return scoring.score(self.plda, chosen, models, counts, tests, cohort=others)[1]
+
+    def identify(
+        self,
+        enroll: ArrayLike,
+        test: ArrayLike,
+        *,
+        num_utts: ArrayLike = 1,
+        top: int = 1,
+        false_accepts: float | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each test vector's best rows of `enroll`, and their scores, both (T, top), best first.
+
+        A row is −1 below the score that the share `false_accepts` of strangers reach.
+        """
+        models, tests = as_table(enroll, "enroll"), as_table(test, "test")
+        return self.identified(models, _as_counts(num_utts, len(models)), tests, top, false_accepts)
+
+    def assign(self, vectors: ArrayLike) -> "Backend":
+        """Put each vector with a known speaker or a new one, and give the back end that knows them.
+
+        Its `speakers.labels` has the speakers of all the vectors so far, with these last.
+        """
+        table, first = as_table(vectors, "vectors"), len(self.recogniser().known.keys)
+        return self.assigned(replace(table, keys=[str(first + row) for row in range(len(table))]))
+
+    def link(self, vectors: ArrayLike, recordings: LabelList, speakers: LabelList) -> np.ndarray:
+        """Number each vector's person across recordings, from its speaker within its recording."""
+        table = as_table(vectors, "vectors")
+        places = as_numbers(recordings, "recordings", table)
+        pairs = np.column_stack([places, as_numbers(speakers, "speakers", table)])
+        local, owners = np.unique(pairs, axis=0, return_inverse=True)
+        return renumber(self.linked(table, owners.ravel(), local[:, 0])[owners.ravel()])
 
     def save(self, folder: PathName) -> None:
         """Write a model folder, which `load`, the steps and Kaldi all read."""
@@ -188,7 +227,14 @@ class Backend:
         """Only what it takes to score. With no `mean.vec`, the mean is empty until `recentred`."""
         return cls(*read_model(path), name=name_of(path))
 
+    def with_speakers_of(self, folder: Path) -> "Backend":
+        path = folder / SPEAKERS_FILE
+        known = KnownSpeakers.read(path) if path.exists() else None
+        fits = known and known.means.shape[1] == len(self.preprocessing.mean)
+        return replace(self, speakers=known if fits else None)
+
     def write(self, folder: Path) -> None:
+        (folder / SPEAKERS_FILE).unlink(missing_ok=True)  # Written last, it marks a whole folder.
         write_model(folder, self.preprocessing, self.plda)
         for name, part in ((SUMMARY_FILE, self.summary), (STATE_FILE, self.found)):
             if part is None:  # That of an earlier model would pass for this one's.
@@ -197,6 +243,8 @@ class Backend:
             write_source(folder / SUMMARY_FILE, self.summary)
         if self.found:
             self.found.save(folder / STATE_FILE)
+        if self.speakers:
+            self.speakers.write(folder / SPEAKERS_FILE)
 
     @classmethod
     def trained(
@@ -255,10 +303,55 @@ class Backend:
 
     def recognise(self, vectors: ArrayLike) -> np.ndarray:
         """Which of the speakers that `adapt` found each vector is of, or −1 for none of them."""
+        return self.recogniser().recognise(self._checked(vectors, "vectors").vectors)
+
+    def recogniser(self) -> Recogniser:
         if self.speakers is None:
-            raise SpldaError("this back end knows no speakers; adapt it first")
-        prepared = self._checked(vectors, "vectors").vectors
-        return self.speakers.likeliest(self.preprocessing, self.plda, prepared)
+            raise SpldaError(
+                f"the model {self.name} knows no speakers to set a threshold from, as it has no "
+                f"{SPEAKERS_FILE}. Adapt it to unlabelled vectors of this domain, by stage 3"
+            )
+        return Recogniser(self.speakers, self.preprocessing, Scorer(self.plda))
+
+    def identified(
+        self,
+        enroll: VectorTable,
+        counts: np.ndarray,
+        test: VectorTable,
+        top: int,
+        false_accepts: float | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not isinstance(top, int | np.integer) or top < 1:
+            raise SpldaError(f"top: expected a whole number above 0, not {top!r}")
+        models, tests = (side.vectors for side in self.checked_sides(enroll, test))
+        threshold = -np.inf
+        if false_accepts is not None:
+            threshold = self.recogniser().list_threshold(models, counts, false_accepts)
+        product = as_product(Scorer(self.plda).pair(models, tests, counts))
+        best, scores = search(*product, min(top, len(models)))
+        return np.where(scores > threshold, best, -1), scores
+
+    def assigned(self, raw: VectorTable) -> "Backend":
+        known = (recogniser := self.recogniser()).known
+        labels = recogniser.assign(self.checked(raw).vectors)
+        check_drift(raw, self.domain(raw), f"the model {self.name}", labels, known.labels)
+        return replace(self, found=None, speakers=known.added(raw, labels))
+
+    def linked(self, raw: VectorTable, owners: np.ndarray, recordings: np.ndarray) -> np.ndarray:
+        """The person of each local speaker, who has some of the vectors and one recording."""
+        centres = sum_by_label(raw.vectors, owners) / np.bincount(owners)[:, None]
+        means = VectorTable(list(map(str, range(len(centres)))), centres, raw.name)
+        if self.speakers is None and len(means) >= _ENOUGH_TO_ADAPT:
+            return self.adapt(means.vectors).linked(raw, owners, recordings)
+        if self.speakers is None:
+            logger.warning(
+                "%d speakers are too few to set a threshold from, and the model %s knows none, so "
+                "they are linked from a cosine of %g. An adapted model does better",
+                *(len(means), self.name, _BLIND_LEVEL),
+            )
+        level = self.recogniser().level() if self.speakers else _BLIND_LEVEL
+        cosines = speaker_cosines(self.plda, self.checked(means, averaged=True).vectors)
+        return link_cosines(cosines, level, recordings)
 
     def recentred(self, mean: np.ndarray) -> "Backend":
         """The back end for raw vectors with this mean. `check` them first."""
@@ -321,3 +414,10 @@ class Backend:
 
     def _checked(self, vectors: ArrayLike, name: str) -> VectorTable:
         return self.checked(as_table(vectors, name))
+
+
+def _as_counts(num_utts: ArrayLike, models: int) -> np.ndarray:
+    counts = as_row(num_utts, "num_utts")
+    if len(counts) not in (1, models) or not (counts >= 1).all():
+        raise SpldaError(f"num_utts: expected one count or {models}, each 1 or more")
+    return np.broadcast_to(counts, models)

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from splda.backend.checks import check_fit
 from splda.base.errors import SpldaError
 from splda.clustering.greedy import merge_greedily
 from splda.clustering.linkage import average_linkage
-from splda.clustering.similarity import plda_scores
+from splda.clustering.similarity import plda_scores, speaker_cosines
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.lists import spk2utt_to_utt2spk
 from splda.formats.kaldi.tables import VectorTable
@@ -34,6 +35,15 @@ class KaldiOptions:
 
 
 @dataclass(frozen=True)
+class Stop:
+    """Where merging stops, if no count is given. A `cosine` replaces the threshold on the score."""
+
+    fewest: int = 1
+    most: int | None = None
+    cosine: float | None = None
+
+
+@dataclass(frozen=True)
 class Recordings:
     """Each recording's utterances and number of speakers, where given, with the lists' names."""
 
@@ -50,6 +60,7 @@ def cluster_table(
     settings: Settings,
     options: KaldiOptions,
     recordings: Recordings,
+    stop: Stop,
 ) -> dict[str, str]:
     """Each utterance's label, from 1 in each recording. With no list, all are one recording."""
     utterances = recordings.utterances
@@ -76,12 +87,15 @@ def cluster_table(
     clusters = 0
     for (name, members), count in zip(utterances.items(), counts, strict=True):
         vectors = table.vectors[len(labels) : len(labels) + len(members)]
-        if count and count > len(vectors):
-            problem = f"{name} has {len(vectors)} vectors, too few for {count} speakers"
+        if (fewest := count or stop.fewest) > len(vectors):
+            problem = f"{name} has {len(vectors)} vectors, too few for {fewest} speakers"
             logger.warning("%s; each vector is one", problem)  # Kaldi goes on, too.
-        found = _cluster(model, vectors, count, settings, options) + 1
-        labels += found.tolist()
-        clusters += found.max()
+        cut = partial(_cluster, model, vectors, settings, options, stop.cosine)
+        size = (found := cut(count)).max() + 1
+        if not count and (allowed := min(max(size, stop.fewest), stop.most or math.inf)) != size:
+            found = cut(int(allowed))
+        labels += (found + 1).tolist()
+        clusters += found.max() + 1
     logger.info("%d vectors in %d clusters", len(table), clusters)
     return dict(zip(table.keys, map(str, labels), strict=True))
 
@@ -98,7 +112,12 @@ def _counts(names: list[str], settings: Settings, recordings: Recordings) -> Seq
 
 
 def _cluster(
-    model: Plda, vectors: np.ndarray, count: int | None, settings: Settings, options: KaldiOptions
+    model: Plda,
+    vectors: np.ndarray,
+    settings: Settings,
+    options: KaldiOptions,
+    cosine: float | None,
+    count: int | None,
 ) -> np.ndarray:
     size = len(vectors)
     if size <= (count or 1):
@@ -108,12 +127,13 @@ def _cluster(
     largest, part_size = size, options.first_pass_max_utterances
     if count and options.max_spk_fraction >= 1 / count:
         largest = math.ceil(np.float32(size) * np.float32(options.max_spk_fraction))  # As in Kaldi.
-    similarity = plda_scores(scorer, vectors)
+    similarity = plda_scores(scorer, vectors) if cosine is None else speaker_cosines(model, vectors)
+    level = settings.threshold if cosine is None else cosine
     if size <= settings.exact_limit or min(largest, part_size or size) < size or options.read_costs:
         sign = -1 if options.read_costs else 1
         scores = sign * similarity.against(similarity)
-        threshold = -math.inf if count else sign * settings.threshold
+        threshold = -math.inf if count else sign * level
         return merge_greedily(scores, threshold, count or 1, largest, part_size)
     tree = average_linkage(similarity, settings.exact_limit, settings.seed)
-    labels = tree.cut_at_count(count) if count else tree.cut_at_threshold(settings.threshold)
+    labels = tree.cut_at_count(count) if count else tree.cut_at_threshold(level)
     return tree.in_order_made(labels)

@@ -9,7 +9,7 @@ from splda.backend.records import RECORD_FILE, Record
 from splda.backend.state_file import SavedState, read_source, read_state
 from splda.base.errors import SpldaError
 
-SUMMARY_FILE, STATE_FILE = "summary.npz", "state.npz"
+SUMMARY_FILE, STATE_FILE, SPEAKERS_FILE = "summary.npz", "state.npz", "speakers.npz"
 
 
 def files_of(model: Path) -> list[Path]:

@@ -18,6 +18,7 @@ from splda.backend.adaptation import (
 )
 from splda.backend.backend import Backend
 from splda.backend.folders import (
+    SPEAKERS_FILE,
     STATE_FILE,
     SUMMARY_FILE,
     files_of,
@@ -26,6 +27,7 @@ from splda.backend.labels import as_utt2spk, read_known, read_start, speaker_nam
 from splda.backend.models import MODEL_FILES, model_files
 from splda.backend.provenance import read_provenance
 from splda.backend.records import RECORD_FILE, Record, of_files, of_labels, of_table
+from splda.backend.speakers import KnownSpeakers
 from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv
@@ -103,9 +105,8 @@ def adapt_model(
     out: Path,
     options: argparse.Namespace,
 ) -> None:
-    targets = [
-        out / name for name in (*MODEL_FILES, "utt2spk", "spk2utt", "history.tsv", STATE_FILE)
-    ]
+    lists = "utt2spk", "spk2utt", "history.tsv"
+    targets = [out / name for name in (*MODEL_FILES, *lists, STATE_FILE, SPEAKERS_FILE)]
     sources = [domain.model, domain.data.path, start, known_labels]
     with Stage(3, options, targets, lambda: files_of(out), sources) as stage:
         if stage.is_users_own():
@@ -131,8 +132,10 @@ def adapt_model(
         )
         saved = named(state, table, known)
         utt2spk = utt2spk_of(saved)
+        del problem, table  # Posing spent the raw vectors, so they are read again.
+        speakers = KnownSpeakers.of(domain.data.vectors(), state.labels, saved.speaker_names)
         with stage.writing():
-            source.with_result(saved).write(out)
+            replace(source.with_result(saved), speakers=speakers).write(out)
             write_utt2spk(out / "utt2spk", utt2spk)
             write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
             write_tsv(out / "history.tsv", Iteration._fields, state.history)

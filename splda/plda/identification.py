@@ -1,0 +1,45 @@
+"""Open-set identification: each test's best models, and the score that few strangers reach."""
+
+import numpy as np
+
+from splda.base.linalg import blocks
+from splda.plda.scoring import Pairs
+
+_BLOCK = 1 << 22
+# The tail that is fitted holds this many times the share that is asked for, and at least this
+# many scores. A narrower one would be the work of one or two look-alikes.
+_TAIL = 30
+
+
+def as_product(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """Tests and models whose dot products are the scores, which saves two passes over those."""
+    groups = pairs.group[:, None] == np.arange(len(pairs.test_offsets))
+    tests = pairs.tests, np.ones((len(pairs.tests), 1)), pairs.test_offsets.T
+    models = pairs.models, pairs.model_offsets[:, None], groups
+    return np.concatenate(tests, 1, dtype=np.float32), np.concatenate(models, 1, dtype=np.float32)
+
+
+def search(
+    tests: np.ndarray, models: np.ndarray, top: int = 1, barred: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The models with the largest dot products, and those, each (T, top) and best first.
+
+    `barred` has a model for each test, which it may not take.
+    """
+    best, scores = np.empty((len(tests), top), np.intp), np.empty((len(tests), top))
+    for rows in blocks(len(tests), len(models), _BLOCK):
+        block = tests[rows] @ models.T
+        each = np.arange(len(block))
+        if barred is not None:
+            block[each, barred[rows]] = -np.inf
+        for rank in range(top):
+            best[rows, rank] = taken = block.argmax(axis=1)
+            scores[rows, rank], block[each, taken] = block[each, taken], -np.inf
+    return best, scores
+
+
+def upper_quantile(scores: np.ndarray, share: float) -> float:
+    """The score that a `share` of others like these exceed, if their upper tail is exponential."""
+    tail = max(share, min(0.5, _TAIL * max(share, 1 / len(scores))))
+    foot = np.quantile(scores, 1 - tail)
+    return float(foot + np.mean(scores[scores >= foot] - foot) * np.log(tail / share))
