@@ -333,7 +333,7 @@ class Backend:
 
     def assigned(self, raw: VectorTable) -> "Backend":
         known = (recogniser := self.recogniser()).known
-        labels = recogniser.assign(self.checked(raw).vectors)
+        labels = recogniser.assign(self.checked(raw).vectors, alone=broken(raw.vectors))
         check_drift(raw, self.domain(raw), f"the model {self.name}", labels, known.labels)
         return replace(self, found=None, speakers=known.added(raw, labels))
 

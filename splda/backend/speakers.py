@@ -128,12 +128,13 @@ class Recogniser:
         best, cosines = search(self._points(vectors), self._centres)
         return np.where(cosines >= self.level(), best, -1)[:, 0]
 
-    def assign(self, vectors: np.ndarray) -> np.ndarray:
+    def assign(self, vectors: np.ndarray, alone: np.ndarray) -> np.ndarray:
         """The same, with the strangers clustered into speakers who are numbered after ours."""
-        labels = self.recognise(vectors)
-        if (new := labels < 0).any():
+        labels = np.where(alone, -1, self.recognise(vectors))
+        if (new := (labels < 0) & ~alone).any():
             cosines = speaker_cosines(self.scorer.model, vectors[new])
             labels[new] = len(self.known.names) + _clusters(cosines, self.level())
+        labels[alone] = max(len(self.known.names), labels.max() + 1) + np.arange(alone.sum())
         return labels
 
     def level(self, share: float = _LIKELY) -> float:

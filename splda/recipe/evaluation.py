@@ -1,6 +1,7 @@
 """Stage 5: gather what the run found, and write it up."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from splda.formats.labelled_scores import label_scores
 from splda.formats.streams import check_writable, claim_outputs, write_text
 from splda.plda.metrics import adjusted_rand_index, b_cubed
 from splda.plda.model import Plda
+from splda.plda.scoring import Scorer
 from splda.recipe.calibration import CALIBRATION_FILE, read_calibration
 from splda.recipe.data import NO_TRIALS, read_reference
 from splda.recipe.scoring import beside
@@ -98,6 +100,7 @@ def _evaluate(
             agreement=_agreement(reference, saved.keys, saved.state.labels),
             warnings=warnings,
             calibration=read_calibration(line) if settings.calibrate else None,
+            one_percent=_one_percent(exp.adapt, settings),
         )
         results, report = results_text(summary), report_html(summary)
     else:
@@ -110,6 +113,15 @@ def _evaluate(
         report = brief_html(str(task), results, warnings)
     write_text(out / "RESULTS", results)
     write_text(out / "report.html", report)
+
+
+def _one_percent(folder: Path, settings: Settings) -> float | None:
+    """The adapted score that 1% of non-target trials should reach, if the speakers can tell."""
+    model = Backend.read(folder).with_speakers_of(folder)
+    scorer = Scorer(model.plda, settings.normalize_length, settings.simple_length_normalization)
+    with suppress(SpldaError):
+        return replace(model.recogniser(), scorer=scorer).pair_threshold(0.01)
+    return None
 
 
 def _system(

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from splda.backend.backend import Backend
+from splda.backend.checks import without_broken
 from splda.backend.folders import SPEAKERS_FILE, is_whole
 from splda.backend.labels import as_utt2spk, number_speakers, singletons_apart, speaker_names
 from splda.backend.scoring import enrolment_means
@@ -93,7 +94,7 @@ def _as_listed(known: KnownSpeakers, path: Path, count: int) -> tuple[dict[str, 
 
 
 def link(folder: Path, data: DataDir, rttm_in: str, rttm_out: str) -> None:
-    model, turns, table = _read(folder), read_rttm(rttm_in), data.vectors()
+    model, turns, table = _read(folder), read_rttm(rttm_in), without_broken(data.vectors())
     if (segments := data.provenance_files[1]) is None:
         raise SpldaError(f"{data.path} has no segments, to say where each vector is from")
     windows = list(windows_of(table, segments).values())

@@ -4,7 +4,8 @@ from splda.report.summary import Agreement, Brief, Summary
 
 
 def results_text(summary: Summary) -> str:
-    sections = (section(summary) for section in (_data, _error_rates, _calibration, _adaptation))
+    parts = _data, _error_rates, _one_percent, _calibration, _adaptation
+    sections = (section(summary) for section in parts)
     return _text(*sections, summary.trust.lines(), _warnings(summary))
 
 
@@ -38,6 +39,17 @@ def _error_rates(summary: Summary | Brief) -> list[str]:
     lines += [f"selected trials: {', '.join(settings.select)}"] * bool(settings.select)
     parts = ((name, line) for name, system in summary.systems.items() for line in system.conditions)
     return lines + [f"condition, {name}, {line}" for name, line in parts]
+
+
+def _one_percent(summary: Summary) -> list[str]:
+    if (threshold := summary.one_percent) is None:
+        return []
+    lines = [f"1% false accepts: above {threshold:.4g}  (on the adapted scores, with no labels)"]
+    if errors := summary.systems["adapted"].errors:
+        at = errors.thresholds.searchsorted(threshold)
+        rates = f"{errors.false_alarm[at]:.2%} false accepts, {errors.miss[at]:.2%} missed"
+        lines.append(f"on the trials, that gives: {rates}")
+    return lines
 
 
 def _calibration(summary: Summary) -> list[str]:

@@ -69,6 +69,7 @@ class Summary:
     agreement: Agreement | None
     warnings: list[str]
     calibration: Calibration | None = None
+    one_percent: float | None = None
 
     @property
     def speakers_found(self) -> int:
