@@ -7,7 +7,7 @@ Average linkage over the whole table, or over each recording of --reco2utt apart
 <plda> may be a model folder. The vectors are then raw and, if the folder knows speakers and no
 threshold is set, those speakers say where to stop.
 
-Examples:
+Example:
   splda cluster --num-speakers=15 plda ark:adapt.ark ark,t:utt2spk
   splda cluster --max-speakers=2 --segments=segments --rttm-out=rttm exp/adapt ark:x.ark labels
 """

@@ -39,7 +39,12 @@ def for_toolkits(folder):
     step("convert-model", "--to=pyannote", "--psi-floor=1e-6", "exp/mine/source", folder / "plda")
 
 
-SET_UP = {"kaldi.md": for_kaldi, "scoring.md": for_scoring, "toolkits.md": for_toolkits}
+SET_UP = {
+    "speakers.md": lambda folder: (folder / "local").symlink_to(ROOT / "local"),
+    "kaldi.md": for_kaldi,
+    "scoring.md": for_scoring,
+    "toolkits.md": for_toolkits,
+}
 
 
 @pytest.fixture

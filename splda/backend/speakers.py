@@ -26,7 +26,7 @@ from splda.plda.scoring import Scorer
 from splda.plda.statistics import sum_by_label
 from splda.settings import Settings
 
-_KIND, _VERSION = "splda speakers", 1
+_KIND, _VERSION = "speakers", 1
 _LAYOUT = {"labels": "N", "digests": "N", "means": "M d", "sample": "n d", "rows": "n"}
 _SAMPLE = 4000
 # Two levels of the cosine, on the way from a typical stranger's best (0) to a typical vector's with

@@ -14,8 +14,7 @@ from splda.backend.speakers import KnownSpeakers
 from splda.formats.kaldi.tables import write_vectors
 from tests.harness import contents, rand_index, rows, step, warnings_in, write_rows
 
-RNG = np.random.default_rng(0)
-VOICES = 3 + 2 * RNG.normal(size=(4000, 48))
+VOICES = 3 + 2 * np.random.default_rng(1000).normal(size=(4000, 48))
 KNOWN = np.arange(480) % 60
 
 
