@@ -1,7 +1,10 @@
 """The words that tell a list's columns apart: labels, numbers, and those of other kinds of file."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 Rows = Sequence[Sequence[str]]
 
@@ -47,6 +50,22 @@ def is_plain_label(word: str) -> bool:
 
 def is_number(word: str) -> bool:
     return re.fullmatch(_N, word) is not None
+
+
+def numbers_of(words: Sequence[str] | Sequence[bytes]) -> np.ndarray:
+    """NaN stands for each word that is no number."""
+    try:
+        return np.fromiter(map(float, words), np.float64, len(words))
+    except ValueError:
+        texts = [word.decode() if isinstance(word, bytes) else word for word in words]
+        # A spreadsheet may write −1,5. Beside decimal points, a comma could mark thousands.
+        comma = "," if any("." in text for text in texts) else "."
+        texts = [text.replace("−", "-").replace(",", comma) for text in texts]
+        return np.array([float(x) if is_number(x) and "," not in x else np.nan for x in texts])
+
+
+def usual_width(rows: Rows) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
 
 
 def kind_of(rows: Rows) -> str | None:

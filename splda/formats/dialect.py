@@ -2,14 +2,17 @@
 
 import csv
 import re
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 from splda.base.errors import SpldaError
-from splda.formats.column_words import GAP, is_number, is_plain_label, label_of, most
+from splda.formats.column_words import GAP, is_number, is_plain_label, label_of, most, usual_width
 from splda.formats.text import Lines
 from splda.formats.titles import is_title
+
+SAMPLE_ROWS = 100
 
 _REMARK = re.compile(rb"^(?:#+(?:[ \t](.*))?|sep=.)$", re.M)
 _LONE_QUOTE = re.compile(r'(?<![^\t])"(?![^\t]*"(?:\t|$))')
@@ -80,6 +83,26 @@ def without_remarks(lines: Lines) -> Lines:
     return lines
 
 
+def look_ahead(blocks: Iterator[Lines]) -> tuple[list[tuple[int, str]], Iterator[Lines]]:
+    """The first lines that are not blank, and all the blocks again."""
+    seen: list[Lines] = []
+    head: list[tuple[int, str]] = []
+    for lines in blocks:
+        seen.append(lines)
+        head += islice(numbered(iter([lines])), SAMPLE_ROWS - len(head))
+        if len(head) == SAMPLE_ROWS:
+            break
+    return head, chain(seen, blocks)
+
+
+def numbered(blocks: Iterator[Lines]) -> Iterator[tuple[int, str]]:
+    blank = "".join(map(chr, range(ord(" ") + 1)))
+    for data, first in blocks:
+        for number, line in enumerate(data.decode().split("\n"), first):
+            if line.strip(blank):
+                yield number, line
+
+
 def words_of(line: str) -> list[str]:
     return line.split() if line.isprintable() else _WORD.findall(line)
 
@@ -122,7 +145,7 @@ def _has_cells_between_tabs(rows: list[list[str]], titled: bool) -> bool:
     if titled:
         header = next(filter(_is_titled, rows))
         return len(header) > 3 or _is_spaced(header)
-    width = Counter(map(len, rows)).most_common(1)[0][0]
+    width = usual_width(rows)
     rows = [row for row in rows if len(row) == width]
     if width < 2 or most(_is_spaced(row[:2]) for row in rows):
         return False

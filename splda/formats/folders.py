@@ -1,22 +1,28 @@
 """Which files of a data folder hold its vectors."""
 
 import logging
+import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from splda.base.errors import SpldaError
-from splda.formats.numpy_files import npy_names
+from splda.formats.kaldi.keys import first_few
+from splda.formats.streams import open_file
 
 logger = logging.getLogger(__name__)
 
 VECTOR_FILES = tuple(f"{x}vector.{ending}" for ending in ("scp", "ark", "npz") for x in "ix")
 
-# Kaldi's `spk_xvector.ark` holds means, and a folder's other arks and lists hold no embeddings.
-_STEM = r"(?!spk_|\.).*?(?:vector|[ixd]vec|emb)[^.]*?"
-_JOB_FILE = re.compile(rf"({_STEM})[._-](\d+)\.(ark|scp)(?:\.gz)?", re.I)
-_TABLE = re.compile(
-    rf"[^.].*\.npz|{_STEM}\.(?:ark|scp|jsonl?|[ct]sv|txt|pkl|pickle|pth?|h5|hdf5)(?:\.gz)?", re.I
+# What Kaldi leaves beside the vectors, and statistics of them.
+_STRAY = re.compile(
+    r"(?:.*/)?(?:spk_|feats|vad|cmvn|raw_|num_utts).*\.(?:ark|scp|npz)(?:\.gz)?"
+    r"|(?:global_|[ix]vector_)?(?:mean|std|stats)(?:_vec)?\.np[yz]"
 )
+_NAMED = r"(?:vector|[ixd]vec|emb)[^/]*\.(?:scp|jsonl?|[ct]sv|txt|pkl|pickle|pth?|h5|hdf5)"
+_TABLE = re.compile(rf"(?:\.ark|\.npz|{_NAMED})(?:\.gz)?$", re.I)
+_DECIMALS = re.compile(rb"(?:\d\.\d[-+\deE]*[\s,;]+-?){8}")
+_JOB = re.compile(r"(\d+)(?=\D*$)")
 
 
 def find(folder: Path, *names: str) -> Path | None:
@@ -28,46 +34,82 @@ def find(folder: Path, *names: str) -> Path | None:
 def table_files(folder: Path) -> list[Path]:
     """One table, or one for each job, or the folder itself for its `.npy` files."""
     if named := find(folder, *VECTOR_FILES):
-        if other := find(folder, *(name for name in VECTOR_FILES if name[0] != named.name[0])):
+        stem = named.name[: len("xvector")]
+        others = (name for name in VECTOR_FILES if name not in (f"{stem}.scp", f"{stem}.ark"))
+        if (other := find(folder, *others)) and other != named:
             logger.warning("reading %s, and not %s beside it", named, other.name)
         return [named]
-    arrays = [folder / name for name in npy_names(folder)]
-    names = sorted(path.name for path in folder.iterdir())
-    if files := _job_files(folder, names):
-        return files
-    tables = [folder / name for name in names if _TABLE.fullmatch(name)]
-    # An scp and the ark that it points into are one table.
-    tables = [t for t in tables if t.suffix != ".scp" or t.with_suffix(".ark") not in tables]
-    if arrays and tables:
-        # Whichever is the stray, such as `mean.npy`, is by far the smaller.
-        if max(map(_size, tables)) < 2 * sum(map(_size, arrays)):
-            if others := [table.name for table in tables if table.suffix != ".scp"]:
-                logger.warning("%s: reading its .npy files, and not %s", folder, ", ".join(others))
-            return [folder]
-        logger.warning("%s: reading %s, and not %s", folder, tables[0].name, arrays[0].name)
-    if len(tables) > 1:
-        listed = " and ".join(table.name for table in tables[:5])
-        raise SpldaError(f"{folder}: {listed} could each hold the vectors; name one of them")
-    if not tables and not arrays:
+    names = sorted(_names_in(folder))
+    strays = set(filter(_STRAY.fullmatch, names))
+    if not (tables := _tables_among(folder, [name for name in names if name not in strays])):
         raise SpldaError(
-            f"{folder} has no vectors: expected one of {', '.join(VECTOR_FILES)}, an ark for each "
-            "job such as xvector.1.ark, one .npz of any name, or .npy files"
+            f"{folder} has no vectors: expected {', '.join(VECTOR_FILES)}, a table of another name "
+            "or one for each job, or an .npy file for each key"
         )
-    return tables or [folder]
+    chosen = _choose(folder, tables) if len(tables) > 1 else next(iter(tables))
+    left = [files[0] for kind, files in tables.items() if kind != chosen and ".scp" not in kind]
+    if left := left + sorted(name for name in strays if name.endswith(".npy")):
+        read = "its .npy files" if chosen == ".npy" else first_few(tables[chosen])
+        logger.warning("%s: reading %s, and not %s", folder, read, first_few(left))
+    return [folder] if chosen == ".npy" else _in_order(folder, tables[chosen])
 
 
-def _job_files(folder: Path, names: list[str]) -> list[Path]:
-    """The arks, which still work after a move, or else the scps."""
-    matches = list(filter(None, map(_JOB_FILE.fullmatch, names)))
-    if len(stems := sorted({match[1] for match in matches})) > 1:
-        raise SpldaError(f"{folder} has the jobs' files of both {stems[0]} and {stems[1]}")
-    files: dict[int, Path] = {}
-    for match in sorted(matches, key=lambda match: (int(match[2]), match[3])):
-        files.setdefault(int(match[2]), folder / match[0])
-    if files and len(files) <= max(files) - min(1, *files):
-        gap = next(job for job in range(1, max(files)) if job not in files)
-        logger.warning("%s: there is no file of job %d, so vectors may be missing", folder, gap)
-    return list(files.values())
+def npy_names(folder: Path) -> list[str]:
+    return [n for n in _names_in(folder) if n.endswith(".npy") and not _STRAY.fullmatch(n)]
+
+
+def _tables_among(folder: Path, names: list[str]) -> dict[str, list[str]]:
+    """The files of each table. Those of its jobs differ only in their last number."""
+    tables: dict[str, list[str]] = {}
+    has_ark = any(".ark" in name for name in names)  # It still works after a move, unlike its scp.
+    for name in names:
+        if name.endswith(".npy"):
+            tables.setdefault(".npy", []).append(name)
+        elif (_TABLE.search(name) and not (has_ark and ".scp" in name)) or _is_matrix(folder, name):
+            tables.setdefault(_JOB.sub("#", name), []).append(name)
+    return tables
+
+
+def _is_matrix(folder: Path, name: str) -> bool:
+    if not name.endswith((".json", ".jsonl", ".csv", ".tsv")) or not _size(folder / name):
+        return False
+    with open_file(folder / name, is_input=False) as file:
+        return _DECIMALS.search(file.read(1 << 14)) is not None
+
+
+def _choose(folder: Path, tables: dict[str, list[str]]) -> str:
+    """A stray is by far the smaller."""
+    sizes = {kind: sum(_size(folder / name) for name in names) for kind, names in tables.items()}
+    if 2 * sizes.pop(".npy", 0) > max(sizes.values()):
+        return ".npy"
+    if len(rivals := [kind for kind in sizes if 10 * sizes[kind] >= max(sizes.values())]) > 1:
+        listed = first_few([tables[kind][0] for kind in rivals])
+        raise SpldaError(f"{folder}: {listed} could each hold the vectors; name one of them")
+    return rivals[0]
+
+
+def _in_order(folder: Path, names: list[str]) -> list[Path]:
+    if len(names) > 1 or re.search(r"\.\d+\.(ark|scp)", names[0]):
+        names = sorted(names, key=lambda name: int(_JOB.findall(name)[0]))
+        jobs = {int(_JOB.findall(name)[0]) for name in names}
+        if gap := next((job for job in range(1, max(jobs)) if job not in jobs), None):
+            logger.warning("%s: there is no file of job %d, so vectors may be missing", folder, gap)
+    return [folder / name for name in names]
+
+
+def _names_in(folder: Path, parents: tuple[Path, ...] = ()) -> Iterator[str]:
+    """Follow links, but not in circles. Hidden files, such as macOS's `._x.npy`, are left out."""
+    if (real := folder.resolve()) in parents:
+        return
+    try:
+        for entry in [entry for entry in os.scandir(folder) if not entry.name.startswith(".")]:
+            if entry.is_dir():
+                inner = _names_in(folder / entry.name, (*parents, real))
+                yield from (f"{entry.name}/{name}" for name in inner)
+            else:
+                yield entry.name
+    except OSError as error:
+        raise SpldaError(f"cannot read {folder}: {error.strerror}") from None
 
 
 def _size(path: Path) -> int:

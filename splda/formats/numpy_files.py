@@ -17,10 +17,12 @@ from numpy.lib import format as npy
 
 from splda.base.errors import SpldaError, about
 from splda.formats.claims import check_input
+from splda.formats.folders import npy_names
 from splda.formats.kaldi.arrays import as_vector
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.streams import BLOCK_SIZE, open_file_blocks
-from splda.formats.titles import key_column
+from splda.formats.text import refuse_other_kind
+from splda.formats.titles import is_title, key_column
 
 NPY_MAGIC = b"\x93NUMPY"
 MAX_HEADER_BYTES = 4096
@@ -93,6 +95,7 @@ def open_npz(path: Path) -> Iterator[list[tuple[str, Callable[[], np.ndarray]]]]
     except OSError as error:
         raise SpldaError(f"cannot read {path}: {error.strerror or error}") from None
     except _DAMAGE as error:
+        refuse_other_kind(path, but=b"PK")
         raise SpldaError(f"{path}: this is not a whole .npz file of arrays ({error})") from None
 
 
@@ -117,28 +120,29 @@ def _npz_arrays(path: Path) -> Iterator[tuple[str, np.ndarray]]:
             yield from arrays
         else:
             few = list(arrays)
-            yield from _keyed_rows(dict(few), str(path)) or few
+            with about(str(path)):
+                rows = keyed_rows(dict(few), str(path))
+            yield from rows or few
 
 
-def _keyed_rows(arrays: dict[str, np.ndarray], name: str) -> Iterable[tuple[str, np.ndarray]]:
+def keyed_rows(arrays: dict[str, np.ndarray], name: str) -> Iterable[tuple[str, np.ndarray]]:
     """The rows of a matrix under the keys beside it, or nothing if these arrays are not such."""
-    lists = {title: a for title, a in arrays.items() if a.ndim == 1 and a.dtype.kind != "f"}
+    lists = {title: a for title, a in arrays.items() if a.ndim == 1 and a.dtype.kind in "iuUS"}
     matrices = {title: a for title, a in arrays.items() if a.ndim > 1 and a.dtype.kind in "fiu"}
-    lists = {title: a for title, a in lists.items() if a.dtype.kind in "US"} or lists
-    if not any(a.dtype.kind in "US" for a in lists.values()):  # (1, d) may be one key's vector.
+    names = [title for title, a in lists.items() if a.dtype.kind in "US"]
+    lists = {title: lists[title] for title in names if not is_title(title, ["speaker"])} or lists
+    if not names:  # (1, d) may be one key's vector.
         matrices = {title: a for title, a in matrices.items() if a.size not in a.shape}
     if not lists or not matrices:
         return ()
     if len(matrices) > 1:
-        raise SpldaError(f"{name}: {' and '.join(matrices)} could all be the vectors; keep one")
-    with about(name):
-        cells = [list(map(_as_key, array.tolist())) for array in lists.values()]
-        at = key_column(name, list(lists), list(zip(*cells, strict=False)))
+        raise SpldaError(f"{' and '.join(matrices)} could all be the vectors; keep one")
+    cells = [list(map(_as_key, array.tolist())) for array in lists.values()]
+    at = key_column(name, list(lists), list(zip(*cells, strict=False)))
     (title, rows), keys = matrices.popitem(), cells[at]
     if len(keys) != len(rows):
-        raise SpldaError(
-            f"{name}: '{list(lists)[at]}' has {len(keys)} keys, but '{title}' has {len(rows)} rows"
-        )
+        counts = f"{len(keys)} keys, but '{title}' has {len(rows)} rows"
+        raise SpldaError(f"'{list(lists)[at]}' has {counts}")
     return zip(keys, rows, strict=True)
 
 
@@ -155,22 +159,6 @@ def _folder_arrays(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
             array = _parse_file(blocks)
         # The key is the name's own bytes, whatever the locale.
         yield os.fsencode(name).decode(errors="replace"), array
-
-
-def npy_names(folder: Path, parents: tuple[Path, ...] = ()) -> Iterator[str]:
-    """Follow links, but not in circles. Hidden files, such as macOS's `._x.npy`, are left out."""
-    if (real := folder.resolve()) in parents:
-        return
-    try:
-        entries = [entry for entry in os.scandir(folder) if not entry.name.startswith(".")]
-        for entry in entries:
-            if entry.is_dir():
-                inner = npy_names(folder / entry.name, (*parents, real))
-                yield from (f"{entry.name}/{name}" for name in inner)
-            elif entry.name.endswith(".npy"):
-                yield entry.name
-    except OSError as error:
-        raise SpldaError(f"cannot read {folder}: {error.strerror}") from None
 
 
 def _parse_file(blocks: Iterator[bytes]) -> np.ndarray:

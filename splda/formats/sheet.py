@@ -6,9 +6,7 @@ import difflib
 import logging
 import re
 import sys
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
 
 import numpy as np
 
@@ -16,8 +14,8 @@ from splda.base.errors import SpldaError, about
 from splda.formats import column_words as words
 from splda.formats import titles
 from splda.formats.choices import Choice, choices_for
-from splda.formats.column_words import GAP, Rows
-from splda.formats.dialect import Dialect, without_remarks, words_of
+from splda.formats.column_words import GAP, Rows, usual_width
+from splda.formats.dialect import Dialect, look_ahead, numbered, without_remarks, words_of
 from splda.formats.kaldi.fields import gather_strings, split_fields
 from splda.formats.kaldi.keys import MAX_KEY_BYTES
 from splda.formats.text import Lines
@@ -25,7 +23,6 @@ from splda.formats.titles import Kind
 
 logger = logging.getLogger(__name__)
 
-SAMPLE_ROWS = 100
 _MAX_TITLE_ROWS = 10
 # In `Model ID Test ID Label`, some spaces do not end a title.
 _TITLE_ENDING = re.compile(r" (?=(?:id|file|name|path|type)(?: |$))", re.I)
@@ -44,13 +41,13 @@ class Sheet:
         self.name, self._kind = name, kind
         roles = kind.keys + kind.values + kind.optional
         self._choices = choices_for(name, roles) if choices is None else choices
-        head, blocks = _look_ahead(map(without_remarks, blocks))
+        head, blocks = look_ahead(map(without_remarks, blocks))
         if not head:
             raise SpldaError(f"{name}: the list is empty")
         self._dialect = Dialect.of([line for _, line in head], kind.ragged)
-        head, blocks = _look_ahead(self._dialect.rewrite(lines, name) for lines in blocks)
+        head, blocks = look_ahead(self._dialect.rewrite(lines, name) for lines in blocks)
         if kind.find and head and all(_is_starred(words_of(line)) for _, line in head):
-            head, blocks = _look_ahead(Lines(b.data.replace(b"*", b" "), b[1]) for b in blocks)
+            head, blocks = look_ahead(Lines(b.data.replace(b"*", b" "), b[1]) for b in blocks)
         self._blocks = blocks
         self.sample = [words_of(line) for _, line in head]
         self.header: list[str] | None = None
@@ -63,7 +60,7 @@ class Sheet:
             self._take_header([number for number, _ in head])
             if all(row == self.header for row in self.sample):
                 raise SpldaError("the list is empty but for its header")
-            self.width = len(self.header) if self.header else _usual_width(self.sample)
+            self.width = len(self.header) if self.header else usual_width(self.sample)
             plain = sys.maxsize if kind.ragged else 3 if kind.find else len(kind.keys + kind.values)
             self.chosen = titles.chosen_places(self._choices, name, self.header, self.width, plain)
             found = self.header, self._padded(self.sample), self.chosen
@@ -85,7 +82,7 @@ class Sheet:
         """Give each row's line number and its cells: those that a header names, or else all."""
         places = list(self.places.values())
         picks = places and places != list(range(self.width))
-        for number, line in _numbered(self._body()):
+        for number, line in numbered(self._body()):
             row = words_of(line)
             if picks:
                 if not self._fits(len(row)):
@@ -162,7 +159,7 @@ class Sheet:
                 if not is_known and titles.paired_titles(row) is None:
                     logger.warning("%s: taking line %d for a header", self.name, numbers[at])
                 self.header, self.sample = row, self.sample[at + 1 :]
-                if body and len(row) > _usual_width(body) and not self._dialect.separator:
+                if body and len(row) > usual_width(body) and not self._dialect.separator:
                     self.header = _TITLE_ENDING.sub(GAP, " ".join(row)).split(" ")
                 return
 
@@ -183,7 +180,7 @@ class Sheet:
         known = [any(titles.is_title(cell, [role]) for cell in row) for role in kind.keys]
         if all(known) and sum(map(titles.is_title, row)) > 1:
             return True
-        if not body or len(row) < (width := _usual_width(body)):
+        if not body or len(row) < (width := usual_width(body)):
             return False
         if len(row) > width and not (separator and any(map(titles.is_title, row))):
             return False
@@ -215,27 +212,3 @@ def _is_value(cell: str) -> bool:
 def _is_starred(row: list[str]) -> bool:
     """Whether a row is ESPnet's `enrol*test`, followed by a label, a score or both."""
     return bool(_STARRED_PAIR.fullmatch(row[0])) and len(row) > 1 and all(map(_is_value, row[1:]))
-
-
-def _usual_width(rows: Rows) -> int:
-    return Counter(map(len, rows)).most_common(1)[0][0]
-
-
-def _look_ahead(blocks: Iterator[Lines]) -> tuple[list[tuple[int, str]], Iterator[Lines]]:
-    """The first lines that are not blank, and all the blocks again."""
-    seen: list[Lines] = []
-    head: list[tuple[int, str]] = []
-    for lines in blocks:
-        seen.append(lines)
-        head += islice(_numbered(iter([lines])), SAMPLE_ROWS - len(head))
-        if len(head) == SAMPLE_ROWS:
-            break
-    return head, chain(seen, blocks)
-
-
-def _numbered(blocks: Iterator[Lines]) -> Iterator[tuple[int, str]]:
-    blank = "".join(map(chr, range(ord(" ") + 1)))
-    for data, first in blocks:
-        for number, line in enumerate(data.decode().split("\n"), first):
-            if line.strip(blank):
-                yield number, line

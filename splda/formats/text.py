@@ -3,8 +3,10 @@
 import codecs
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from io import BytesIO
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +20,21 @@ _SAMPLE_BYTES = 4096
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _KALDI_BINARY = re.compile(rb"(?:[^\0]* )?\0B(?:[^\0]|\Z)")
-_NOT_TEXT = {
-    b"\x1f\x8b": "is gzipped: end its name in .gz, or read 'gunzip -c FILE |'",
-    b"PK\3\4": "looks like an .npz or a workbook: vectors are read from a file named .npz, and "
-    "lists from text or CSV",
-    b"\x93NUMPY": "looks like an .npy file: vectors are read from a folder or an scp of these",
-    b"\x89HDF": "looks like an HDF5 file",
-    b"\xd0\xcf\x11\xe0": "looks like an Excel workbook: save it as CSV",
-    **dict.fromkeys(
-        (b"\x80\2", b"\x80\3", b"\x80\4\x95", b"\x80\5\x95"),
-        "looks like a pickle, which is never loaded: save the arrays with numpy.savez",
-    ),
+_SAVE = "save vectors with numpy.savez, and lists as text or CSV"
+_OTHER_KINDS = {
+    rb"\x1f\x8b": "is gzipped: end its name in .gz, or read 'gunzip -c FILE |'",
+    rb"BZh\d1AY|\xfd7zXZ|\(\xb5/\xfd": "is compressed with bzip2, xz or zstd: unpack it",
+    rb"PK\x03\x04": "looks like an .npz, a workbook or PyTorch's file: vectors are read from a "
+    "file named .npz, and lists from text or CSV",
+    rb"\x93NUMPY": "looks like an .npy file: vectors are read from a folder or an scp of these",
+    rb"\x89HDF": f"looks like an HDF5 file: {_SAVE}",
+    rb"\xd0\xcf\x11\xe0": "looks like an Excel workbook: save it as CSV",
+    rb"\x80(?:[\x02\x03]|[\x04\x05]\x95)": f"looks like a pickle, which is never loaded: {_SAVE}",
+    rb'PAR1\x15|ARROW1\0|MATLAB \d|(?s:.{4})\0{4}\{"': "looks like Parquet, Arrow, MATLAB's file "
+    f"or safetensors: {_SAVE}",
+    rb"RIFF(?s:.{4})WAVE|fLaC\0|NIST_1A\n": "is audio: extract its vector first",
+    rb"version https://git-lfs": "is only a pointer of Git LFS: get the file with 'git lfs pull'",
+    rb"(?i:<!doctype html|<html[ >])": "is a web page: the download may have failed",
 }
 
 
@@ -60,12 +66,23 @@ def lines_of(blocks: Iterator[bytes], name: str) -> Iterator[Lines]:
 def to_utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Recode UTF-16 and UTF-32 and drop a byte-order mark. Other bytes pass unchanged."""
     head = next(blocks, b"")
-    for magic, kind in _NOT_TEXT.items():
-        if head.startswith(magic):
-            raise SpldaError(f"{name} {kind}")
+    _refuse_head(head, name)
     encoding = _detect_encoding(head[:_SAMPLE_BYTES])
     unmarked = chain([head.removeprefix("\ufeff".encode(encoding))], blocks)
     return unmarked if encoding == "utf-8" else _recode(unmarked, encoding, name)
+
+
+def refuse_other_kind(path: Path, but: bytes = b"\x1f\x8b") -> None:
+    """Say what a file is, if its kind is known and not read, unless it starts with `but`."""
+    with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
+        if not (head := file.read(_SAMPLE_BYTES)).startswith(but):
+            _refuse_head(head, str(path))
+
+
+def _refuse_head(head: bytes, name: str) -> None:
+    for magic, kind in _OTHER_KINDS.items():
+        if re.match(magic, head):
+            raise SpldaError(f"{name} {kind}")
 
 
 def _detect_encoding(sample: bytes) -> str:

@@ -35,9 +35,7 @@ def read_ark(
         cursor = Cursor(to_utf8(blocks, name))
         try:
             if is_text_table(cursor.peek(_HEAD_BYTES)):
-                for key, vector in text_vectors(cursor.rest(), name):
-                    rows.extend([key], vector[np.newaxis])
-                encode_keys(rows.keys, name)
+                return rows.take_all(text_vectors(cursor.rest(), name), name)
             for keys, vectors in _parse_batches(cursor, name):
                 rows.extend(keys, vectors)
         except FormatError as error:
@@ -110,6 +108,15 @@ class GrowingRows:
                 self._resize(end + end // 16)
             self._array[start:end] = vectors
         self.keys += keys
+
+    def take_all(
+        self, entries: Iterable[tuple[str, np.ndarray]], name: str
+    ) -> tuple[list[str], np.ndarray]:
+        """For formats that allow keys which Kaldi does not."""
+        for key, vector in entries:
+            self.extend([key], vector[np.newaxis])
+        encode_keys(self.keys, name)
+        return self.keys, self.finish()
 
     def finish(self) -> np.ndarray:
         self._resize(len(self.keys))

@@ -11,7 +11,7 @@ from dataclasses import replace
 from splda.base.errors import SpldaError
 from splda.formats.column_words import kind_of, most, shown
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
-from splda.formats.kaldi.word_tables import open_list, write_list
+from splda.formats.kaldi.word_tables import UTT2SPK, open_list, write_list
 from splda.formats.sheet import Sheet
 from splda.formats.streams import Filename
 from splda.formats.titles import MODEL, Kind
@@ -20,7 +20,6 @@ logger = logging.getLogger(__name__)
 
 _SPK2UTT = Kind("a spk2utt", ("speaker", "utterance"), ragged=True)
 _MODELS = replace(_SPK2UTT, prefers=MODEL)
-_UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"))
 _COUNTS = Kind("a list of counts", ("key",), ("count",))
 # Not 1.000, which could be a thousand.
 _COUNT = re.compile(r"\+?[0-9]{1,9}(?:\.00?)?|[0-9](?:\.[0-9]+)?e\+?0?[0-8]", re.I)
@@ -59,7 +58,7 @@ def read_spk2utt(
 
 
 def read_utt2spk(spec: Filename) -> dict[str, str]:
-    with open_list(spec, _UTT2SPK) as sheet:
+    with open_list(spec, UTT2SPK) as sheet:
         return {key: speaker for _, key, speaker in _pairs(sheet, "utterance speaker")}
 
 

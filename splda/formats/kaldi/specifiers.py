@@ -6,10 +6,11 @@ from pathlib import Path
 
 from splda.base.errors import SpldaError
 from splda.formats.streams import Filename, is_specifier
+from splda.formats.text import refuse_other_kind
 
 # Most options are hints for Kaldi's random access, which a reader of whole tables does not need.
 _READ_OPTIONS = ("b", "t", "o", "no", "p", "np", "s", "ns", "cs", "ncs", "bg")
-TEXT_TABLES = (".json", ".jsonl", ".csv", ".tsv", ".txt")
+_TEXT_TABLES = (".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".txt")
 _WRITE_OPTIONS = ("b", "t", "f", "nf", "p")
 
 
@@ -39,22 +40,21 @@ def parse_rspecifier(rspecifier: Filename) -> ReadSpecifier:
 
     An `.npz`, a folder, JSON or a text matrix needs no prefix.
     """
-    is_text = _suffix(Path(rspecifier)) in TEXT_TABLES and not is_specifier(rspecifier)
+    is_text = _suffix(Path(rspecifier)) in _TEXT_TABLES and not is_specifier(rspecifier)
     if is_numpy_table(rspecifier) or is_text:
         return ReadSpecifier(rspecifier, is_scp=False)
     if isinstance(rspecifier, Path):
         suffix = _suffix(rspecifier)
         if suffix not in (".ark", ".scp"):
-            raise SpldaError(
-                f"{rspecifier}: a table is a folder, or its name ends in .ark, .scp, .npz, "
-                f"{', '.join(TEXT_TABLES)}. Pickles and HDF5 are not read: save the vectors "
-                "with numpy.savez"
-            )
+            refuse_other_kind(rspecifier)
+            endings = ", ".join((".ark", ".scp", ".npz", *_TEXT_TABLES))
+            raise SpldaError(f"{rspecifier}: a table is a folder, or its name ends in {endings}")
         return ReadSpecifier(rspecifier, is_scp=suffix == ".scp")
     kinds, options, rxfilename = _split(rspecifier, _READ_OPTIONS)
     if len(kinds) != 1:
         raise SpldaError(f"'{rspecifier}': a table is read from either ark: or scp:")
-    return ReadSpecifier(rxfilename, kinds == ["scp"], _last_of(options, "p", "np") == "p")
+    is_scp = kinds == ["scp"] and _suffix(Path(rxfilename)) not in (".json", ".jsonl", ".csv")
+    return ReadSpecifier(rxfilename, is_scp, _last_of(options, "p", "np") == "p")
 
 
 def parse_wspecifier(wspecifier: Filename) -> WriteSpecifier:
@@ -84,8 +84,7 @@ def _split(specifier: str, known: tuple[str, ...]) -> tuple[list[str], list[str]
             raise SpldaError(f"{specifier} has no keys: give its folder, an scp or an .npz")
         if specifier.endswith("/"):
             raise SpldaError(f"the folder {specifier} does not exist")
-        if specifier.endswith((".pkl", ".pickle", ".pt", ".pth", ".h5", ".hdf5", ".mat")):
-            raise SpldaError(f"{specifier}: such files are not read; save it with numpy.savez")
+        refuse_other_kind(Path(specifier))
         kind = "scp" if _suffix(Path(specifier)) == ".scp" else "ark"
         raise SpldaError(f"'{specifier}' does not say what table it is: write '{kind}:{specifier}'")
     options = [word for word in words if word not in kinds]
@@ -104,4 +103,4 @@ def _last_of(options: list[str], *baselines: str) -> str | None:
 
 
 def _suffix(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).suffix
+    return Path(path.name.removesuffix(".gz")).suffix.lower()

@@ -130,20 +130,13 @@ def _read_part(
 ) -> tuple[list[str], np.ndarray, np.ndarray | None]:
     """Keys and vectors, and their line numbers if they have any."""
     if is_numpy_table(specifier.rxfilename):
-        return *_read_numpy(Path(specifier.rxfilename), used), None
+        rows = GrowingRows(DimensionRule(name := str(specifier.rxfilename), used), 0)
+        return *rows.take_all(numpy_vectors(Path(name)), name), None
     if not specifier.is_scp:
         return *read_ark(specifier.rxfilename, specifier.permissive, used), None
     script = read_script(specifier.rxfilename)
     keys, vectors = read_scp(script, specifier.permissive, used)
     return keys, vectors, script.line_numbers if len(keys) == len(script.keys) else None
-
-
-def _read_numpy(path: Path, used: UsedKeys) -> tuple[list[str], np.ndarray]:
-    rows = GrowingRows(DimensionRule(str(path), used), 0)
-    for key, vector in numpy_vectors(path):
-        rows.extend([key], vector[np.newaxis])
-    encode_keys(rows.keys, str(path))
-    return rows.keys, rows.finish()
 
 
 def _check_table(

@@ -84,7 +84,8 @@ def _by_content(
 
 def _values(columns: _Columns, wanted: str) -> Places:
     """The likeliest column of labels, and the first other column of numbers."""
-    numbers = [at for at, cells in columns.items() if 2 * sum(map(is_number, cells)) >= len(cells)]
+    is_value = is_number if wanted == "score" else _is_finite  # A label may be `nan`, for unknown.
+    numbers = [at for at, cells in columns.items() if 2 * sum(map(is_value, cells)) >= len(cells)]
     if wanted == "score" and len(numbers) == 1:
         columns = {at: cells for at, cells in columns.items() if at not in numbers}
     strengths = {at: _label_strength(cells) for at, cells in columns.items()}
@@ -98,6 +99,10 @@ def _label_strength(cells: Sequence[str]) -> tuple[bool, float, bool]:
     """Whether a plain label is among the cells, the share of labels, and whether all are 1 or 0."""
     share = sum(label_of(cell) is not None for cell in cells) / len(cells)
     return any(map(is_plain_label, cells)), share, set(map(str.lower, cells)) <= KEY_LIKE_LABELS
+
+
+def _is_finite(cell: str) -> bool:
+    return is_number(cell) and cell.lower() != "nan"
 
 
 def _is_decimal(cell: str) -> bool:

@@ -7,12 +7,21 @@ from functools import partial
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.column_words import GAP, LABEL_SPELLINGS, is_number, label_of, most, shown
+from splda.formats.column_words import (
+    GAP,
+    LABEL_SPELLINGS,
+    is_number,
+    label_of,
+    most,
+    numbers_of,
+    shown,
+)
+from splda.formats.dialect import SAMPLE_ROWS
 from splda.formats.kaldi.score_lines import format_lines
 from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, KEYS, find_places
 from splda.formats.kaldi.vocabulary import Column, Vocabulary
 from splda.formats.kaldi.word_tables import check_read_back
-from splda.formats.sheet import SAMPLE_ROWS, Sheet
+from splda.formats.sheet import Sheet
 from splda.formats.streams import Filename, input_name, open_output, output_name
 from splda.formats.text import open_lines
 from splda.formats.titles import Kind, column_named, is_title, paired_titles, two_ways
@@ -133,11 +142,9 @@ def _read(sheet: Sheet, conditions: Sequence[str], with_scores: bool) -> tuple[T
     *indices, scores, lines = map(np.concatenate, zip(*parts, strict=True))
     read = {at: Column(vocabularies[n].words(), indices[n]) for n, at in enumerate(places)}
     columns = {role: read[at] for role, at in roles.items()}
-    # A condition has few values. In bob's `claimed true probe score`, the third column is a key.
-    if keys := [
-        at for at in passed_over if len(read[at].words) >= max(2, len(columns["test"].words))
-    ]:
-        raise SpldaError(f"{sheet.name}: {two_ways('test', [roles['test'], *keys], sheet.header)}")
+    if keys := [at for at in passed_over if _is_key(read[at], at, columns["test"], sheet)]:
+        role = _in_doubt(sheet)[-1]
+        raise SpldaError(f"{sheet.name}: {two_ways(role, [roles[role], *keys], sheet.header)}")
     _check_keys(columns, lines, sheet)
     is_target, odd = _parse_labels(columns, lines, sheet) if "label" in columns else (None, None)
     enroll, test = (columns.get(role, Column([], lines)) for role in KEYS)
@@ -149,15 +156,27 @@ def _read(sheet: Sheet, conditions: Sequence[str], with_scores: bool) -> tuple[T
 def _passed_over(sheet: Sheet) -> list[int]:
     """Where only their position tells the keys, the columns between them and the last value."""
     places, header = sheet.places, sheet.header
-    if "test" not in places or "test" in sheet.chosen:
-        return []
-    if header and (is_title(header[places["test"]], ["test"]) or paired_titles(header) is not None):
+    if "test" not in places or not _in_doubt(sheet) or paired_titles(header or ()) is not None:
         return []
     between = set(range(places["test"], max(places.values()))) - set(places.values())
     rows = [row for row in sheet.sample if len(row) == sheet.width]
     return [
         at for at in sorted(between) if not most("." in r[at] and is_number(r[at]) for r in rows)
     ]
+
+
+def _in_doubt(sheet: Sheet) -> list[str]:
+    """The keys that neither a title nor the user has placed."""
+    titles = {role: sheet.header[sheet.places[role]] if sheet.header else "" for role in KEYS}
+    return [role for role in KEYS if not (role in sheet.chosen or is_title(titles[role], [role]))]
+
+
+def _is_key(column: Column, at: int, test: Column, sheet: Sheet) -> bool:
+    """A condition has few values, and one for each pair. Not so in bob's `claimed true probe`."""
+    rows = [row for row in sheet.sample if len(row) == sheet.width]
+    triples = {(row[sheet.places["enroll"]], row[sheet.places["test"]], row[at]) for row in rows}
+    pairs = {triple[:2] for triple in triples}
+    return len(column.words) >= max(2, len(test.words)) or len(triples) >= 2 * len(pairs) > 0
 
 
 def _check_keys(columns: dict[str, Column], lines: np.ndarray, sheet: Sheet) -> None:
@@ -183,7 +202,10 @@ def _parse_labels(
 ) -> tuple[np.ndarray, Unlabelled | None]:
     """Scoring needs no labels, so one that we do not know is a fault only for those who do."""
     column, place = columns["label"], sheet.places["label"]
-    if sheet.header is None and sheet.width == 3 and place == 2 and not sheet.chosen:
+    is_guessed = sheet.header is None and not sheet.chosen
+    if is_guessed and place == 0 and sum(map(str.isdecimal, column.words)) > 3:  # Numbered models.
+        raise SpldaError(f"{sheet.name}: {two_ways('enroll', [0, 1], None)}")
+    if is_guessed and sheet.width == 3 and place == 2:
         either_end = (word.lower() for word in columns["enroll"].words + column.words)
         if KEY_LIKE_LABELS.issuperset(either_end):
             raise SpldaError(
@@ -205,13 +227,7 @@ def _parse_labels(
 
 
 def _parse_scores(words: list[bytes], lines: np.ndarray, sheet: Sheet) -> np.ndarray:
-    try:
-        scores = np.fromiter(map(float, words), np.float64, len(words))
-    except ValueError:
-        # A spreadsheet may write −1,5. Beside decimal points, a comma could mark thousands.
-        comma = "," if any(b"." in word for word in words) else "."
-        texts = (word.decode().replace("−", "-").replace(",", comma) for word in words)
-        scores = np.array([float(x) if is_number(x) and "," not in x else np.nan for x in texts])
+    scores = numbers_of(words)
     if not np.isfinite(scores).all():
         row = int(np.isfinite(scores).argmin())
         cell = shown(words[row].decode())

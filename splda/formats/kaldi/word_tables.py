@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from itertools import chain, zip_longest
 
 from splda.base.errors import SpldaError
+from splda.formats.dialect import SAMPLE_ROWS
 from splda.formats.kaldi.ark import write_ark
 from splda.formats.kaldi.arrays import BINARY_MARK, parse_int32
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
@@ -18,7 +19,7 @@ from splda.formats.kaldi.specifiers import (
     parse_rspecifier,
     parse_wspecifier,
 )
-from splda.formats.sheet import SAMPLE_ROWS, Sheet
+from splda.formats.sheet import Sheet
 from splda.formats.streams import (
     Filename,
     input_name,
@@ -33,7 +34,7 @@ from splda.formats.titles import Kind
 logger = logging.getLogger(__name__)
 
 _BINARY_INTEGERS = re.compile(KEY_PATTERN + b" " + BINARY_MARK + b"\x04")
-_PAIRS = Kind("a utt2spk", ("utterance", "speaker"))
+UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"))
 _SKIPPED_KEY = re.compile("#+|\ufeff.*")  # A comment, or a byte-order mark.
 
 
@@ -54,7 +55,7 @@ def open_list(spec: Filename, kind: Kind) -> Iterator[Sheet]:
         yield Sheet(lines_of(blocks, name), name, kind)
 
 
-def write_list(spec: Filename, rows: Sequence[Sequence[str]], kind: Kind = _PAIRS) -> None:
+def write_list(spec: Filename, rows: Sequence[Sequence[str]], kind: Kind = UTT2SPK) -> None:
     """Write text, which is also the binary form of Kaldi's tokens."""
     target = parse_wspecifier(spec) if is_specifier(spec) else WriteSpecifier(spec)
     encode_keys(chain.from_iterable(rows), f"cannot write {output_name(target.ark)}")

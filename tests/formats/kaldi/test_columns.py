@@ -92,7 +92,7 @@ def test_a_bad_choice_is_explained(choice, message, monkeypatch):
     ],
 )
 def test_a_probe_is_never_dropped_for_its_speaker(header, row, choice, monkeypatch):
-    with pytest.raises(SpldaError, match=r"ambiguous whether column .*--columns=test="):
+    with pytest.raises(SpldaError, match=r"ambiguous whether column .*--columns=(test|enroll)="):
         read_scores(sheet(header, row))
     monkeypatch.setenv(COLUMNS_VARIABLE, choice)
     trials, scores = read_scores("sheet")

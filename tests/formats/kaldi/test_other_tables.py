@@ -30,6 +30,15 @@ def as_dict(name):
         json.dumps(RECORDS),
         "\n".join(map(json.dumps, RECORDS)),
         json.dumps({"keys": KEYS, "vectors": ROWS}),
+        json.dumps({"ids": [7, 8], "vectors": ROWS}),
+        json.dumps({"model": "ecapa", "dim": 3, "embeddings": TABLE}),
+        json.dumps({"data": RECORDS}),
+        json.dumps({key: {"name": "ann", "embedding": row} for key, row in TABLE.items()}),
+        json.dumps(list(TABLE.items())),
+        "\n".join(json.dumps({key: row}) for key, row in TABLE.items()),
+        "7|0.5|-1.25|3\n8|2|0.125|-4.5",
+        "id\tembedding\n7\t0.5 -1.25 3\n8\t2 0.125 -4.5",
+        'id,embedding\n7,"[ 0.5 -1.25\n  3. ]"\n8,"tensor([[2, 0.125, -4.5]], device=0)"',
         "7 0.5 -1.25 3\n\n8  2.0 0.125 -4.5 \n",
         "7,0.5,-1.25,3\n8,2,0.125,-4.5",
         "7;0,5;-1,25;3\n8;2;0,125;-4,5",
@@ -60,7 +69,10 @@ def test_every_spelling_gives_the_same_vectors(text, name, encoding):
         ('{"a": [1.5], "a": [2.5]}', "duplicate key a"),
         ('{"a": [1.5], "b": null}', "key b: expected a list of numbers"),
         ('{"a": [1.5,\n}', "line 2: not valid JSON"),
-        ('{"keys": ["a"], "vectors": [[1], [2]]}', "1 keys, but 2 vectors"),
+        ('{"keys": ["a"], "vectors": [[1], [2]]}', "1 keys, but 'vectors' has 2 rows"),
+        ("a,0.5,1.5,1\nb,2.5,3.5,2", "ambiguous whether column"),
+        ('id,x\na,"[0.5 ... 1.5]"\nb,"[2.5 ... 3.5]"', "line 2: .*NumPy shortens"),
+        ("{'a': [1.5, 2.5]}", "not valid JSON .*double quotes"),
     ],
 )
 def test_a_near_miss_is_explained(text, message):
@@ -99,7 +111,7 @@ def test_an_npz_whose_keys_are_in_doubt_is_explained(monkeypatch):
     assert as_dict("x.npz") == TABLE
 
 
-@pytest.mark.parametrize("name", ["xvector.{}.ark", "xvector_{:03}.ark"])
+@pytest.mark.parametrize("name", ["xvector.{}.ark", "xvector_{:03}.ark", "rank{}.ark"])
 def test_the_arks_of_jobs_are_joined_in_order(name, tmp_path, caplog):
     for job in range(1, 12):
         ark = tmp_path / name.format(job)
@@ -114,20 +126,49 @@ def test_the_arks_of_jobs_are_joined_in_order(name, tmp_path, caplog):
     assert "no file of job 5" in caplog.text
 
 
-@pytest.mark.parametrize("name", ["all.npz", "embeddings.json"])
-def test_a_stray_array_does_not_take_the_place_of_the_table(name, tmp_path, caplog):
-    table = {f"k{n}": [n + 0.5, 1.0] for n in range(30)}
+@pytest.mark.parametrize("name", ["all.npz", "embeddings.json", "out.json", "sub/all.npz"])
+@pytest.mark.parametrize("stray", ["mean.npy", "centre.npy"])
+def test_a_stray_array_does_not_take_the_place_of_the_table(name, stray, tmp_path, caplog):
+    table = {f"k{n}": [n + 0.5] * 10 for n in range(30)}
+    (tmp_path / "sub").mkdir()
     if name.endswith("npz"):
         np.savez(tmp_path / name, **table)
     else:
         (tmp_path / name).write_text(json.dumps(table))
-    np.save(tmp_path / "mean.npy", [1.0, 2.0])
+    np.save(tmp_path / stray, np.ones(10))
     assert as_dict(tmp_path) == table
-    assert "not mean.npy" in caplog.text
+    assert f"not {stray}" in caplog.text
 
 
 def test_a_stray_table_does_not_take_the_place_of_the_arrays(tmp_path):
     for key, row in TABLE.items():
         np.save(tmp_path / key, row)
-    np.savez(tmp_path / "stats.npz", mean=ROWS[0])
+    np.savez(tmp_path / "other.npz", mean=ROWS[0])
+    np.save(tmp_path / "mean.npy", ROWS[0])
+    (tmp_path / "metadata.csv").write_text("7,ann,1.5\n" * 1000)
     assert as_dict(tmp_path) == TABLE
+
+
+def test_two_tables_of_like_size_are_refused(tmp_path):
+    np.savez(tmp_path / "train.npz", **TABLE)
+    write_vectors(tmp_path / "test.ark", KEYS, np.array(ROWS))
+    with pytest.raises(SpldaError, match=r"test\.ark, train\.npz could each hold the vectors"):
+        read_vectors(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+        (b"<!DOCTYPE html>\n", "web page"),
+        (b"PAR1\x15\x04", "Parquet"),
+        (b'\x50\0\0\0\0\0\0\0{"a"', "safetensors"),
+        (b"\x80\x04\x95\0", "pickle"),
+        (b"RIFF\n\0\0\0WAVE", "audio"),
+    ],
+)
+@pytest.mark.parametrize("name", ["v.npz", "v.bin", Path("v.bin"), "ark:v.bin"])
+def test_another_kind_of_file_is_named_whatever_its_ending(content, kind, name):
+    Path(str(name).removeprefix("ark:")).write_bytes(content)
+    with pytest.raises(SpldaError, match=kind):
+        read_vectors(name)

@@ -153,6 +153,12 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
         (read_trials, "m a target\n\nm b\n", "line 3: expected 3 fields"),
         (read_trials, "1 a 0\n0 b 1\n", "ambiguous"),
         (read_trials, f"m a\nm {'k' * 2000}\n", "line 2: a field of more than 1,024"),
+        (
+            read_scores,
+            "1 1 a 0.5\n" * 100 + "2 1 a 1\n3 1 a 1\n4 1 a 1\n",
+            "holds the enroll",
+        ),
+        (read_scores, "who,probe,whom,score\np,a,m,1\np,a,k,2\n", "'whom' holds the enroll"),
         (read_scores, "m a\n", "line 1: expected 'enrol test score'"),
         (read_scores, "enroll test score\n", "empty but for its header"),
         (read_scores, "m a 1\nm b nan\n", "line 2: the score 'nan'"),
@@ -179,10 +185,11 @@ def test_a_bad_list_is_explained(read, text, message):
         ("x y targte\n" + CLEAN, 1, "targte"),
         (CLEAN * 2000 + "m c maybe\n", 6001, "maybe"),
         ("1 m a\n0 m b\n2 m c\n", 3, "2"),
+        ("m a nan\n", 1, "nan"),
         ("1 a target\n0 b targte\n", 2, "targte"),
         ("m a real target\nm b real nontarget\nm c A07 spoof\n", 3, "spoof"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_an_unknown_label_is_noted_and_its_trial_is_kept(text, line, word):
     trials = trials_from(text)
