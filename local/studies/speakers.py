@@ -28,11 +28,12 @@ from splda.base.linalg import rescale_rows
 from splda.cli import run
 from splda.cli.options import add_flag, positive_int, step_parser
 from splda.clustering.similarity import speaker_cosines
+from splda.formats.kaldi.tables import write_vectors
 from splda.plda.statistics import renumber, sum_by_label
 
 _SHARE, _MOST, _LISTS, _DAYS, _WINDOWS = 0.01, 3000, 10, 10, 5
 _FAISS = """import faiss, numpy as np
-models, tests = (np.load(f"{name}.npz")["vectors"] for name in ("enroll", "test"))
+models, tests = (np.load(f"{name}.npy") for name in ("enroll", "test"))
 faiss.normalize_L2(models), faiss.normalize_L2(tests)
 index = faiss.IndexFlatIP(models.shape[1])
 index.add(models)
@@ -188,8 +189,9 @@ def _speed() -> None:
         os.chdir(scratch)
         Backend.isotropic(192).adapt(said_by(rng.integers(10_000, 10_400, 4000))).save("model")
         for name, who in (("enroll", np.arange(10_000)), ("test", np.arange(100_000) % 20_000)):
-            np.savez(name, keys=np.arange(len(who)).astype(str), vectors=said_by(who))
-        step = "-m splda identify --false-accepts=0.01 model enroll.npz test.npz out"
+            np.save(name, vectors := said_by(who))
+            write_vectors(f"ark:{name}.ark", list(map(str, range(len(who)))), vectors)
+        step = "-m splda identify --false-accepts=0.01 model enroll.ark test.ark out"
         print_header("program", "time, memory", "CPU")
         for name, words in (("splda identify", step.split()), ("faiss", ["-c", _FAISS])):
             cost = measure([[sys.executable, *words]], repeats=3)

@@ -14,7 +14,7 @@ import numpy as np
 
 from splda.backend.labels import speaker_names
 from splda.base.errors import SpldaError
-from splda.base.linalg import blocks, row_dots
+from splda.base.linalg import row_dots
 from splda.clustering.linkage import average_linkage
 from splda.clustering.similarity import Similarity, speaker_cosines
 from splda.formats.archive import pack_words, read_archive, write_archive
@@ -147,11 +147,10 @@ class Recogniser:
 
         The sample may hold the very speakers who are enrolled. Those pairs are left out.
         """
-        tests, models = as_product(self.scorer.pair(enroll, self._sample, counts))
-        points, sure, best = self._points(enroll), self.level(_SURE), np.empty(len(tests))
-        for rows in blocks(len(tests), len(models)):
-            strangers = self._centres[self._owners[rows]] @ points.T < sure
-            best[rows] = np.where(strangers, tests[rows] @ models.T, -np.inf).max(axis=1)
+        product = as_product(self.scorer.pair(enroll, self._sample, counts))
+        models, scores = search(*product, min(3, len(enroll)))
+        cosines = np.einsum("nk,ntk->nt", self._centres[self._owners], self._points(enroll)[models])
+        best = np.where(cosines < self.level(_SURE), scores, -np.inf).max(axis=1)
         return self._threshold(best[np.isfinite(best)], share)
 
     def pair_threshold(self, share: float) -> float:

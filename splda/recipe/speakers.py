@@ -11,6 +11,7 @@ from splda.backend.backend import Backend
 from splda.backend.checks import without_broken
 from splda.backend.folders import SPEAKERS_FILE, is_whole
 from splda.backend.labels import as_utt2spk, number_speakers, singletons_apart, speaker_names
+from splda.backend.records import RECORD_FILE
 from splda.backend.scoring import enrolment_means
 from splda.backend.speakers import KnownSpeakers
 from splda.backend.turns import owners_of, windows_of
@@ -125,5 +126,6 @@ def link(folder: Path, data: DataDir, rttm_in: str, rttm_out: str) -> None:
 
 def _read(folder: Path) -> Backend:
     model = Backend.read(folder).with_speakers_of(folder)
-    is_whole(folder, 3)
+    if (folder / RECORD_FILE).exists():
+        is_whole(folder, 3)
     return model
