@@ -56,9 +56,17 @@ def _entries(value: Any, name: str) -> Iterable[tuple[Any, Any]]:
         return _entries([value], name) if None not in value.values() else value.items()
     if len(nested) == 1 and _array(nested[0]).dtype.kind == "O":  # A table under a title.
         return _entries(nested[0], name)
-    if columns := keyed_rows({title: _array(cell) for title, cell in value.items()}, name):
-        return columns
+    if len(matrices := [title for title, cell in value.items() if _is_rows(cell)]) == 1:
+        rows = value[title := matrices[0]]
+        # Only its length counts here, so that a bad row is reported under its key.
+        arrays = {other: _array(cell) for other, cell in value.items() if other != title}
+        if keyed := keyed_rows(arrays | {title: np.empty((len(rows), 2, 2))}, name):
+            return zip((key for key, _ in keyed), rows, strict=True)
     return [(key, _only_list(cell)) for key, cell in value.items()]
+
+
+def _is_rows(cell: Any) -> bool:
+    return isinstance(cell, list) and any(isinstance(row, list) for row in cell)
 
 
 def _only_list(cell: Any) -> Any:

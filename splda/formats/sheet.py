@@ -69,7 +69,7 @@ class Sheet:
 
     def error(self, line: int, cause: str, otherwise: str | None = None) -> SpldaError:
         """Add what the file looks like, if that is something else."""
-        kind = words.kind_of(self.sample) or otherwise
+        kind = None if self.header else words.kind_of(self.sample) or otherwise
         hint = f"; this looks like {kind}" if kind and kind != self._kind.noun else ""
         return SpldaError(f"{self.name}, line {line}: {cause}{hint}")
 

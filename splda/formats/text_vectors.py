@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice
 
 import numpy as np
 
@@ -71,8 +71,8 @@ def _matrix_vectors(pieces: Iterator[Lines], name: str) -> Entries:
                 raise SpldaError(f"expected {width} fields, but found {len(cells)}")
             words = [cells[at] for at in places]
             words = _listed(words[0]) if len(words) == 1 else words
-            if (is_word := np.isnan(vector := numbers_of(words))).any():
-                word = words[is_word.argmax()]
+            vector = numbers_of(words)
+            for word in filterfalse(is_number, words) if np.isnan(vector).any() else ():
                 hint = "; NumPy shortens the vectors that it prints" * (word == "...")
                 raise SpldaError(f"{shown(word)} is not a number{hint}")
             yield cells[key].replace(GAP, " ").strip(), as_vector(vector)
@@ -108,15 +108,16 @@ def _layout(header: list[str] | None, rows: list[list[str]], name: str) -> tuple
     whole = {at for at in values if all(map(str.isdecimal, columns[at]))}
     if header and values:  # The dimensions' titles differ only in a number.
         stems = [re.sub(r"\d+", "0", title) for title in header]
-        stem, count = Counter(stems[at] for at in values).most_common(1)[0]
+        stem = Counter(stems[at] for at in values).most_common(1)[0][0]
+        alike = [at for at in range(width) if stems[at] == stem]
         packed = [at for at in values if not is_number(columns[at][0])]
         named = [at for at in values if header[at] != GAP and not is_title(header[at])]
-        values = packed or ([at for at in values if stems[at] == stem] if count > 1 else named)
+        values = packed or (alike if len(alike) > 1 else named)
     elif len(whole) < len(values):  # Whole numbers beside decimals are keys or speakers.
         for end in (0, -1):
             while values[end] in whole and len(set(columns[values[end]])) > 1:
                 values.pop(end)
-    others = [at for at in range(width) if at not in values]
+    others = [at for at in range(width) if at not in values and set(columns[at]) != {GAP}]
     if header and len(others) > 1 and re.match(f"{GAP}|Unnamed:", header[0]) and 0 in whole:
         others.remove(0)  # pandas' row numbers.
     if not values or not others:
