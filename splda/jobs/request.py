@@ -11,7 +11,7 @@ USAGE = "[options] [JOB=1:N] <log> <program> [arguments...]"
 _RANGE = re.compile(r"([A-Za-z_]\w*)=(\d+)(?::(\d+))?")
 _ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
 # An operator, alone or joined to a word: `|`, `&&`, `2>&1`, `>out`, `ark:-|`. Not so `<unk>`.
-_SHELL_SYNTAX = re.compile(r"[|&;]+|[()]|\|\S+|\S+\||(?:&|[\w./:,-]*)>[>&|]?[^\s<>]*|\d?<[^\s>]*")
+_SHELL_SYNTAX = re.compile(r"[|&;]+|[()]|\|\S+|\S+\||(?:&|[\w./:,|-]*)>[>&|]?[^\s<>]*|\d?<[^\s>]*")
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,10 @@ def test_options_may_come_on_both_sides_of_the_range_but_end_at_the_log():
     assert (request.log_of(3).name, request.argv_of(3)) == ("3.log", ["a", "--b", "3"])
 
 
+def test_a_pipe_and_a_redirection_may_share_a_word():
+    assert parse_request(["log", "echo", "a|cat>out"]).argv == ("bash", "-c", "echo a|cat>out")
+
+
 def test_without_a_range_there_is_one_job_and_nothing_is_replaced():
     request = parse_request(["a.log", "echo", "JOB"])
     assert [request.argv_of(number) for number in request.numbers] == [["echo", "JOB"]]

@@ -102,6 +102,14 @@ def test_spoofs_are_refused_until_they_are_left_out(tmp_path, capfd):
     assert capfd.readouterr().out.startswith("EER 0.00%")
 
 
+@pytest.mark.parametrize("choice", ["label=2", "label=2,score=3"])
+def test_asvspoofs_scores_have_no_keys(choice, tmp_path, capfd, monkeypatch):
+    monkeypatch.setenv("SPLDA_COLUMNS", f"scores:{choice}")
+    (path := tmp_path / "scores").write_text("real target 2\nreal nontarget -1\nA07 spoof 3\n")
+    step("compute-metrics", "--select=2!=spoof", path)
+    assert capfd.readouterr().out.startswith("EER 0.00%")
+
+
 def test_the_recipe_gives_the_same_figures_and_its_warnings(task_copy, run_copy, tmp_path, capfd):
     trials = [[*row, "ab"[n % 7 == 0]] for n, row in enumerate(rows(task_copy / "trials"))]
     trials[0][2] = "spoof"

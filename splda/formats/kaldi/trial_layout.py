@@ -50,7 +50,8 @@ def _by_content(
     order, roles = list(columns), [role for role in KEYS if role not in known]
     if len(order) <= len(roles):
         values = _values(columns, wanted) if wanted == "score" else {}
-        return values if len(values) == 2 else dict(zip(roles, order, strict=False))
+        has_both = values.keys() | known.keys() >= {"label", "score"} and values
+        return values if has_both else dict(zip(roles, order, strict=False))
 
     def merit(places: Places) -> tuple[object, ...]:
         decimal_keys = any(most(map(_is_decimal, columns[places[role]])) for role in roles)

@@ -126,7 +126,8 @@ def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> No
 
 
 def _read(sheet: Sheet, conditions: Sequence[str], with_scores: bool) -> tuple[Trials, np.ndarray]:
-    roles = {role: at for role, at in sheet.places.items() if role != "score"}
+    unused = ["score"] if "test" in sheet.places else ["score", "enroll", "side"]
+    roles = {role: at for role, at in sheet.places.items() if role not in unused}
     named = {title: column_named(title, sheet.header, sheet.width) for title in conditions}
     asked = {title: at for title, at in named.items() if at is not None}
     passed_over = _passed_over(sheet)
