@@ -1,7 +1,7 @@
 """Tell without labels that vectors are broken, or do not belong with a model or with other vectors.
 
 A new domain is no mismatch: it moves the mean and changes the covariance, but leaves a trace of
-both. docs/formats.md gives the margins that the limits here have on real sets.
+both. docs/checks.md says how the limits here do on real sets.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _SAMPLE = 2000
 # In fewer dimensions, a sound vector may have any length, and any set may lie along the mean.
 _LEAST_DIM = 8
 # A likeness above this many standard deviations of chance shows one extractor.
-_AKIN_MEANS, _AKIN_SHAPES = 2.0, 2.5
+_AKIN_MEANS, _AKIN_SHAPES = 2.0, 3.0
 
 
 def broken(vectors: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ class Domain:
         That is so of another extractor's. It can be told only where a likeness was to be expected.
         """
         (dim, raw_dim), mean = self.matrix.shape, sample.mean(axis=0)
-        if len(sample) < 20 or dim < _LEAST_DIM or self._has_mean_of(mean):
+        if len(sample) < 20 or dim < _LEAST_DIM or _likeness(mean, self.mean) > _AKIN_MEANS:
             return False
         spread = sample.var(axis=0).sum()
         have_means = len(sample) >= 200 and min(mean @ mean, self.mean @ self.mean) > 0.3 * spread
@@ -114,13 +114,10 @@ class Domain:
         have_shapes = power >= 30 and _correlation(ours) > (0.002 if self.is_raw else 0.025)
         if not ((have_means or have_shapes) and _has_shape(points)):
             return False
-        likeness = _unit(ours.ravel()) @ _unit(_shape_of(points.T @ points).ravel())
-        return bool(abs(likeness) * dim / np.sqrt(2) < _AKIN_SHAPES)
-
-    def _has_mean_of(self, mean: np.ndarray) -> bool:
-        """What all coordinates share is left out, since a ReLU gives that to any extractor."""
-        likeness = _unit(mean - mean.mean()) @ _unit(self.mean - self.mean.mean())
-        return bool(likeness * np.sqrt(len(mean)) > _AKIN_MEANS)
+        theirs = _shape_of(points.T @ points)
+        # The variances stand apart, since a few large ones may agree by chance.
+        parts = np.diag_indices(dim), np.triu_indices(dim, 1)
+        return all(abs(_likeness(ours[part], theirs[part])) < _AKIN_SHAPES for part in parts)
 
     @cached_property
     def _shape(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +128,11 @@ class Domain:
 
 def _unit(vector: np.ndarray) -> np.ndarray:
     return vector / (np.linalg.norm(vector) or 1)
+
+
+def _likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """The correlation, in standard deviations of chance. A ReLU gives any extractor an offset."""
+    return float(_unit(first - first.mean()) @ _unit(second - second.mean()) * np.sqrt(len(first)))
 
 
 def _shape_of(covariance: np.ndarray) -> np.ndarray:
