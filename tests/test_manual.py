@@ -24,6 +24,15 @@ def for_kaldi(folder):
     write_rows(folder / "trials", [[first[e], t] for e, t, _ in rows("data/mine/trials")])
 
 
+def for_formats(folder):
+    table = read_vectors(folder / "data/mine/source")
+    lines = ([key, *map(str, row)] for key, row in zip(table.keys, table.vectors, strict=True))
+    Path("embeddings.csv").write_text("\n".join(map(",".join, lines)))
+    groups = rows("data/mine/source/spk2utt")
+    sheet = (f"{key},phone,{speaker}" for speaker, *keys in groups for key in keys)
+    Path("metadata.csv").write_text("\n".join(["file,model,talker", *sheet]))
+
+
 def for_scoring(folder):
     for name in "dev", "eval":
         shutil.copy("exp/mine/scores/adapted", made := Path(name + ".scores"))
@@ -40,6 +49,7 @@ def for_toolkits(folder):
 
 
 SET_UP = {
+    "formats.md": for_formats,
     "speakers.md": lambda folder: (folder / "local").symlink_to(ROOT / "local"),
     "kaldi.md": for_kaldi,
     "scoring.md": for_scoring,

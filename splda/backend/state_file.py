@@ -1,4 +1,4 @@
-"""The saved state of a run, and the summary of a source set. docs/formats.md lists the arrays.
+"""The saved state of a run, and the summary of a source set. docs/stored-files.md lists them.
 
 Names are written out here, and not taken from the classes, so that the classes are free to change.
 """
