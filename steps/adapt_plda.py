@@ -29,6 +29,7 @@ from splda.cli import run
 from splda.cli.job_options import add_job_options, jobs_beside
 from splda.cli.options import add_flag, step_parser
 from splda.cli.setting_options import add_setting_options, given_settings, settings_of
+from splda.formats.claims import release
 from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
@@ -55,6 +56,8 @@ def main(argv: list[str]) -> None:
         logger.warning("ignoring %s, which only --method=kaldi uses", " and ".join(scales))
     extras = args.utt2spk_out, args.confidence_out, args.history_out, args.state_out
     needs_state = any(extras) or args.resume
+    if args.state_out and args.state_out == args.resume:  # A run may bring its state up to date.
+        release(args.state_out)
     check_writable(args.plda_out, *filter(None, extras))
 
     # Kaldi ignores the keys, so they need to be distinct only where something refers to them.

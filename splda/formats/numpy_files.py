@@ -78,6 +78,7 @@ def open_npz(path: Path) -> Iterator[list[tuple[str, Callable[[], np.ndarray]]]]
         with zipped.open(member) as stream, located(f"{path}, key {name}"):
             return _parse_file(iter(functools.partial(stream.read, BLOCK_SIZE), b""))
 
+    check_input(path)
     try:
         with zipfile.ZipFile(path) as zipped:
             members = [member for member in zipped.infolist() if not member.filename.endswith("/")]
@@ -113,7 +114,6 @@ def numpy_vectors(path: Path) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _npz_arrays(path: Path) -> Iterator[tuple[str, np.ndarray]]:
-    check_input(path)
     with open_npz(path) as members:
         arrays = ((key, read()) for key, read in members)
         if len(members) > _MAX_COLUMNS:

@@ -41,6 +41,13 @@ def test_an_input_is_never_an_output(words):
     assert contents(Path()) == before
 
 
+def test_nor_is_a_saved_state_unless_it_is_brought_up_to_date():
+    step("adapt-plda", "--state-out=state", "plda", "ark:x.ark", "out")
+    with pytest.raises(SpldaError, match="state is an input"):
+        step("adapt-plda", "--resume=state", "plda", "ark:x.ark", "state")
+    step("adapt-plda", "--resume=state", "--state-out=state", "plda", "ark:x.ark", "out")
+
+
 def test_nor_is_standard_input():
     with Path("plda").open("rb") as model:
         assert "is an input" in splda_command("cluster", "-", ARK, "plda", stdin=model).stderr
