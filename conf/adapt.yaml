@@ -11,7 +11,8 @@
 # rank: none
 
 # How far the within-speaker covariance is pulled toward isotropic (0 to 1), the weight of the
-# source data (0 to 1), and how many speakers there are.
+# source data (0 to 1), and how many speakers there are. A number for either of the first two is
+# obeyed: the adapted model is then exported even where cosine or the source would do better.
 # shrinkage: auto
 # eta: auto
 # num_speakers: auto
@@ -20,7 +21,7 @@
 # rounds: 3
 # iterations: 2
 
-# Count vectors that are far too alike to be independent as one recording.
+# Count vectors that are far too alike to be independent as one.
 # find_copies: true
 
 # vb, or a baseline: kaldi, coral, coral+ or ahc.

@@ -5,7 +5,6 @@
 # The supervised model as it is, and AHC on its scores (section 3.6).
 recenter: false
 shrinkage: 0
-excess_share: 0
 least_psi: 0
 start: plda
 threshold: 0

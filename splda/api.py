@@ -16,6 +16,7 @@ from splda.base.errors import SpldaError
 from splda.plda import metrics
 from splda.plda.calibration import Calibration
 from splda.plda.metrics import ErrorCurve
+from splda.plda.mismatch import broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
 
@@ -59,11 +60,17 @@ def train(vectors: ArrayLike, labels: LabelList, **settings: Any) -> Plda:
     return train_model(statistics, chosen, "labels")
 
 
-def adapt(model: Plda, vectors: ArrayLike, /, **options: Any) -> Adaptation:
+def adapt(model: Plda | None, vectors: ArrayLike, /, **options: Any) -> Adaptation:
     """Find the speakers in unlabelled vectors, and adapt the model to them.
 
     The options are those of `Backend.adapt`. The keyword `model` is the setting of that name.
+    With None for the model, it starts from one that treats all directions alike.
     """
+    if model is None:
+        rows = as_table(vectors, "vectors").vectors
+        rows = rows[~broken(rows)]
+        unit, spread = Plda.isotropic(rows.shape[1]), np.sqrt(rows.var(axis=0, dtype=float).mean())
+        model = Plda(rows.mean(axis=0, dtype=float), unit.transform / (spread or 1), unit.psi)
     found = _as_given(model, options).adapt(vectors, **options).found
     assert found is not None
     return found

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Stage 3 of run.sh: find the speakers and adapt the model.
 
-Writes mean.vec, transform.mat, plda, utt2spk, spk2utt, history.tsv, state.npz and speakers.npz.
-A start that start-clusters did not make is yours: it is refined, and never replaced by a new
-clustering. A run that was cut short goes on from its last finished iteration.
+Writes mean.vec, transform.mat, plda, utt2spk, spk2utt, confidence, review, history.tsv, state.npz
+and speakers.npz. A start that start-clusters did not make is yours: it is refined, and never
+replaced by a new clustering. A run that was cut short goes on from its last finished iteration.
 
 Example:
   splda adapt-model exp/mine/source data/adapt exp/mine/init/utt2spk exp/mine/adapt
@@ -22,7 +22,7 @@ def main(argv: list[str]) -> None:
     options = PROVENANCE_OPTIONS | {"known_labels": "a utt2spk of some vectors, which stay fixed"}
     args = stage_parser(__doc__, *paths, **options).parse_args(argv)
 
-    domain = NewDomain(args.model_dir, DataDir(args.adapt_dir, None, args.utt2uniq, args.segments))
+    domain = NewDomain(args.model_dir, DataDir.unlabelled(args))
     adapt_model(domain, args.start_utt2spk, args.known_labels, args.model_dir_out, args)
 
 

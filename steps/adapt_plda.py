@@ -15,15 +15,15 @@ from itertools import chain
 from pathlib import Path
 
 from splda.adaptation.baselines import COVARIANCE_METHODS, by_covariance
-from splda.adaptation.problem import SourceSummary
 from splda.adaptation.state import Iteration, State
 from splda.backend import adaptation
 from splda.backend.backend import Backend
 from splda.backend.checks import check_fit, read_within_limits
 from splda.backend.labels import read_known, read_start, training_set
 from splda.backend.models import read_plda, write_plda
-from splda.backend.provenance import read_provenance
+from splda.backend.provenance import Lists, read_provenance
 from splda.backend.state_file import read_state, write_state
+from splda.backend.training import statistics_of
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.job_options import add_job_options, jobs_beside
@@ -33,11 +33,14 @@ from splda.formats.claims import release
 from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
-from splda.formats.kaldi.word_tables import write_list
 from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
 from splda.plda.model import Plda
+from splda.plda.statistics import Statistics
+from splda.report.forecast import forecast
 from splda.report.trust import Trust
+from splda.settings import Settings
+from splda.settings.ignored import announce
 
 logger = logging.getLogger(__name__)
 
@@ -49,26 +52,38 @@ def main(argv: list[str]) -> None:
     settings = settings_of(args)
     if bool(args.source_vectors) != bool(args.source_spk2utt):
         raise SpldaError("--source-vectors and --source-spk2utt go together")
-    scales = [
-        f"--{name.replace('_', '-')}" for name in given_settings(args) if name in _KALDI_SCALES
-    ]
-    if scales and settings.method != "kaldi":
-        logger.warning("ignoring %s, which only --method=kaldi uses", " and ".join(scales))
-    extras = args.utt2spk_out, args.confidence_out, args.history_out, args.state_out
+    # These are warned of even at their defaults, which a script for Kaldi spells out.
+    if settings.method != "kaldi" and (
+        scales := [*filter(given_settings(args).__contains__, _KALDI_SCALES)]
+    ):
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in scales)
+        logger.warning("ignoring %s, which only --method=kaldi uses", flags)
+        settings = replace(settings, **{name: getattr(Settings, name) for name in scales})
+    extras = (
+        args.utt2spk_out,
+        args.confidence_out,
+        args.review_out,
+        args.history_out,
+        args.state_out,
+    )
     needs_state = any(extras) or args.resume
     if args.state_out and args.state_out == args.resume:  # A run may bring its state up to date.
         release(args.state_out)
     check_writable(args.plda_out, *filter(None, extras))
 
     # Kaldi ignores the keys, so they need to be distinct only where something refers to them.
-    lists = args.known_labels, args.start_labels, args.utt2uniq, args.segments
+    lists = Lists(args.utt2uniq, args.segments, args.utt2group, args.pairs)
     model = read_plda(args.plda_in)
-    table = read_vectors(args.vectors, repeats=not (needs_state or any(lists)))
+    table = read_vectors(
+        args.vectors,
+        repeats=not (needs_state or any(lists) or args.known_labels or args.start_labels),
+    )
     source = replace(Backend.as_given(model, args.plda_in), summary=_source(args, model))
     known = read_known(table, args.known_labels)
-    provenance = read_provenance(table, args.utt2uniq, args.segments)
+    provenance = read_provenance(table, lists, known.index)
     source, problem = source.pose(table, settings, known.index, provenance)
     if settings.method in COVARIANCE_METHODS and not needs_state:
+        announce(settings)
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
         return
 
@@ -76,14 +91,15 @@ def main(argv: list[str]) -> None:
     jobs = jobs_beside(args.plda_out, args)
     state = adaptation.adapt(problem, start, _saved_state(args.resume, table), jobs=jobs)
     saved = adaptation.named(state, table, known)
-    for line in Trust.of(state).lines():
+    for line in (*Trust.of(state).lines(), f"verdict: {forecast(state)}"):
         logger.info("%s", line)
     write_plda(args.plda_out, source.with_result(saved).plda, binary=args.binary)
     if args.utt2spk_out:
         write_utt2spk(args.utt2spk_out, adaptation.utt2spk_of(saved))
     if args.confidence_out:
-        shares = (f"{share:.4f}" for share in state.confidence)
-        write_list(args.confidence_out, list(zip(table.keys, shares, strict=True)))
+        adaptation.write_confidence(args.confidence_out, saved)
+    if args.review_out:
+        adaptation.write_review(args.review_out, saved)
     if args.history_out:
         write_tsv(args.history_out, Iteration._fields, state.history)
     if args.state_out:
@@ -103,9 +119,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--start-labels", metavar="UTT2SPK", help="speakers of all vectors, to start from")
     add("--utt2uniq", metavar="FILE", help="the original of each augmented copy")
     add("--segments", metavar="FILE", help="each vector's recording, start and end")
+    add("--utt2group", metavar="FILE", help="groups of vectors that are probably one speaker")
+    add("--pairs", metavar="FILE", help="pairs that are certainly one speaker, or certainly two")
     add("--resume", type=Path, metavar="NPZ", help="go on from a saved state")
     add("--utt2spk-out", metavar="WSPECIFIER", help="write the speakers found")
     add("--confidence-out", metavar="WSPECIFIER", help="write how sure each vector's speaker is")
+    add("--review-out", metavar="FILE", help="write the pairs most worth listening to")
     add("--history-out", metavar="TSV", help="write a row for each iteration")
     add("--state-out", type=Path, metavar="NPZ", help="write the posteriors")
     add_setting_options(parser, adaptation.ADAPTATION_SETTINGS)
@@ -113,13 +132,13 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _source(args: argparse.Namespace, model: Plda) -> SourceSummary | None:
+def _source(args: argparse.Namespace, model: Plda) -> Statistics | None:
     if not args.source_vectors:
         return None
     spk2utt = read_spk2utt(name := args.source_spk2utt, repeats=True)
     table = read_within_limits(args.source_vectors, UsedKeys(chain(*spk2utt.values())))
     check_fit(table, model, args.plda_in)
-    return adaptation.summarise_source(*training_set(table, spk2utt, name), name)
+    return statistics_of(*training_set(table, spk2utt, name), name)
 
 
 def _saved_state(path: Path | None, table: VectorTable) -> State | None:

@@ -10,6 +10,7 @@ Example:
 
 from pathlib import Path
 
+from splda.backend.provenance import Lists
 from splda.cli import run
 from splda.cli.options import step_parser
 from splda.formats.streams import check_writable
@@ -28,7 +29,7 @@ def main(argv: list[str]) -> None:
     args = parser.parse_args(argv)
     check_writable(args.rttm_out)
 
-    data = DataDir(args.vectors_dir, segments=args.segments)
+    data = DataDir(args.vectors_dir, lists=Lists(segments=args.segments))
     link(args.model_dir, data, args.rttm_in, args.rttm_out)
 
 

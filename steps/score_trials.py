@@ -22,6 +22,7 @@ def main(argv: list[str]) -> None:
         *("model-dir", "enroll-dir", "test-dir", "trials", "scores-out"),
         enroll_spk2utt="the enrolment models (default: the spk2utt or utt2spk of <enroll-dir>)",
         mean_of="centre the vectors on the mean of this other model",
+        cosine_out="also write the cosines of the centred vectors, to a file beside <scores-out>",
         adapt="the vectors that the model was adapted to, for AS-norm and calibration",
         source_model="the model that it was adapted from, for calibration",
     )

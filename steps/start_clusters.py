@@ -19,7 +19,7 @@ def main(argv: list[str]) -> None:
     options = PROVENANCE_OPTIONS | {"start_labels": "a utt2spk to take, in place of clustering"}
     args = stage_parser(__doc__, "model-dir", "adapt-dir", "dir-out", **options).parse_args(argv)
 
-    domain = NewDomain(args.model_dir, DataDir(args.adapt_dir, None, args.utt2uniq, args.segments))
+    domain = NewDomain(args.model_dir, DataDir.unlabelled(args))
     start_clusters(domain, args.start_labels, args.dir_out, args)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import comb
 
 from splda.adaptation import rounds
-from splda.adaptation.problem import Problem, SourceSummary
+from splda.adaptation.problem import Problem
 from splda.plda.model import Plda
 from splda.plda.statistics import Statistics
 from splda.plda.synthetic import random_model, sample_speakers, shifted_model
@@ -24,7 +24,7 @@ class Task:
 
     truth: Plda
     model: Plda
-    source: SourceSummary
+    source: Statistics
     vectors: np.ndarray
     labels: np.ndarray
 
@@ -36,14 +36,14 @@ class Task:
 
     def scaled(self, factor):
         """The same task in other units."""
-        model, statistics = self.model, self.source.statistics
+        model, statistics = self.model, self.source
         statistics = replace(
             statistics, sums=factor * statistics.sums, scatter=factor**2 * statistics.scatter
         )
         return replace(
             self,
             model=Plda(factor * model.mean, model.transform / factor, model.psi),
-            source=replace(self.source, statistics=statistics),
+            source=statistics,
             vectors=factor * self.vectors,
         )
 
@@ -57,7 +57,7 @@ def task(seed=0, dim=20, rank=None, speakers=40, count=10, strength=30.0, shift=
     statistics = Statistics.of_labels(*sample_speakers(rng, origin, sources, 8)).grouped()
     vectors, labels = sample_speakers(rng, truth, speakers, count)
     model = train_plda(statistics, None, 10)
-    return Task(truth, model, SourceSummary(statistics, 0.01), vectors.astype(float), labels)
+    return Task(truth, model, statistics, vectors.astype(float), labels)
 
 
 def states(problem, labels=None):

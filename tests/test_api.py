@@ -60,7 +60,7 @@ import splda
 rng = np.random.default_rng(0)
 labels = np.arange(240) % 40
 vectors = splda.preprocess(4 * rng.normal(size=(40, 8))[labels] + rng.normal(size=(240, 8)))
-model = splda.adapt(splda.train(vectors, labels), vectors, samples=2).model
+model = splda.adapt(splda.train(vectors, labels), vectors, prior="dirichlet", samples=2).model
 splda.write_plda("plda", model)
 splda.score(splda.read_plda("plda"), vectors, vectors)
 assert world() == before

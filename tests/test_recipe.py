@@ -6,9 +6,10 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cosine
 from scipy.stats import norm
 
-from splda import read_plda
+from splda import Backend, read_plda
 from splda.formats.kaldi.objects import read_matrix, read_vector, write_matrix
 from splda.formats.kaldi.objects import read_plda as read_arrays
 from splda.formats.kaldi.tables import read_vectors, write_vectors
@@ -59,7 +60,7 @@ def test_every_promised_file_is_written_and_the_results_are_printed(whole_run):
     assert set(contents(exp)) >= {
         *(f"source/{name}" for name in MODEL),
         *(f"adapt/{name}" for name in (*MODEL, "utt2spk", "spk2utt", "history.tsv", "state.npz")),
-        "adapt/speakers.npz",
+        *("adapt/speakers.npz", "adapt/confidence", "adapt/review", "scores/cosine"),
         *("init/utt2spk", "scores/unadapted", "scores/adapted", "RESULTS", "report.html"),
     }
     assert done.stdout == (exp / "RESULTS").read_bytes()
@@ -87,7 +88,7 @@ def test_two_runs_with_one_seed_write_the_same_files(whole_run, small_run):
 def test_the_results_agree_with_an_independent_computation(whole_run, small_task):
     exp = whole_run[0]
     results = (exp / "RESULTS").read_text()
-    for name in ("unadapted", "adapted"):
+    for name in ("cosine", "unadapted", "adapted"):
         rate, cost = error_rates(scores(exp / "scores" / name), targets(small_task))
         assert figure(results, f"{name}: +EER") == pytest.approx(rate, abs=0.0051)
         assert figure(results, f"{name}:.*minDCF") == pytest.approx(cost, abs=0.00051)
@@ -141,9 +142,10 @@ def assert_kaldi_would_agree(data, exp):
 )
 def test_a_model_folder_is_all_that_kaldi_needs(settings, dim, small_task, tmp_path):
     stages(small_task, tmp_path, config(tmp_path, **settings))
-    assert read_plda(tmp_path / "adapt/plda").dim == dim
-    is_identity = np.array_equal(read_matrix(tmp_path / "adapt/transform.mat"), np.eye(12))
-    assert is_identity == (not settings)
+    assert read_plda(tmp_path / "source/plda").dim == dim
+    given, kept = (read_matrix(tmp_path / name / "transform.mat") for name in ("source", "adapt"))
+    is_dropped = "without the transform" in Backend.load(tmp_path / "adapt").found.verdict
+    np.testing.assert_array_equal(kept, np.eye(12) if is_dropped else given)
     assert_kaldi_would_agree(small_task, tmp_path)
 
 
@@ -160,7 +162,9 @@ def test_a_kaldi_model_with_an_offset_column_replaces_the_source(in_data, task_c
 
     stages(task_copy, tmp_path / "exp", *[f"--source-model={given}"] * (not in_data))
 
-    np.testing.assert_array_equal(read_matrix(tmp_path / "exp/adapt/transform.mat"), matrix[:, :-1])
+    np.testing.assert_array_equal(
+        read_matrix(tmp_path / "exp/source/transform.mat")[:, :12], matrix[:, :-1]
+    )
     assert_kaldi_would_agree(task_copy, tmp_path / "exp")
     assert agreement(task_copy, tmp_path / "exp") > 0.7
 
@@ -213,7 +217,7 @@ def test_without_trials_the_model_and_the_speakers_are_still_written(task_copy, 
     stages(task_copy, run_copy, last=5)
     results = (run_copy / "RESULTS").read_text()
     assert figure(results, "speakers found:") == len(rows(run_copy / "adapt/spk2utt"))
-    assert "EER" not in results and "Rand" not in results
+    assert "minDCF" not in results and "\nverdict: " in results and "Rand" not in results
     assert not (run_copy / "scores/adapted").exists()
 
 
@@ -221,7 +225,7 @@ def test_unlabelled_trials_are_scored_but_not_judged(task_copy, small_run, run_c
     write_rows(task_copy / "trials", [row[:2] for row in rows(task_copy / "trials")])
     stages(task_copy, run_copy, first=4, last=5)
     assert contents(run_copy / "scores") == contents(small_run / "scores")
-    assert "EER" not in (run_copy / "RESULTS").read_text()
+    assert "minDCF" not in (run_copy / "RESULTS").read_text()
 
 
 def as_utt2spk(data):
@@ -304,3 +308,51 @@ def test_data_with_no_speakers_to_find_falls_back_and_says_so(change, task_copy,
     assert eer(task_copy, run_copy) < eer(task_copy, run_copy, "unadapted") + 1
     record = json.loads((run_copy / "adapt/stage.json").read_text())
     assert any("looking for no speakers" in warning for warning in record["warnings"])
+
+
+def test_cosine_scores_are_those_of_the_raw_vectors_less_the_new_mean(small_task, tmp_path):
+    stages(small_task, tmp_path, config(tmp_path, transform="lda", lda_dim=5))
+    adapt, *sides = (
+        read_vectors(small_task / x / "ivector.ark") for x in ("adapt", "enroll", "test")
+    )
+    enroll, test = (
+        dict(zip(x.keys, x.vectors - adapt.vectors.mean(axis=0), strict=True)) for x in sides
+    )
+    models = {
+        name: sum(map(enroll.get, keys)) for name, *keys in rows(small_task / "enroll/spk2utt")
+    }
+    expected = [1 - cosine(models[name], test[key]) for name, key, _ in rows(small_task / "trials")]
+    np.testing.assert_allclose(scores(tmp_path / "scores/cosine"), expected, atol=1e-4)
+
+
+def test_no_source_is_needed(task_copy, tmp_path):
+    shutil.rmtree(task_copy / "source")
+    stages(task_copy, tmp_path / "exp")
+    assert agreement(task_copy, tmp_path / "exp") > 0.7
+    assert eer(task_copy, tmp_path / "exp") <= 1.05 * eer(task_copy, tmp_path / "exp", "cosine")
+    assert_kaldi_would_agree(task_copy, tmp_path / "exp")
+
+    done = run_sh("--adapt", task_copy / "adapt", "--exp", tmp_path / "bare")
+    assert b"\nverdict: " in done.stdout, done.stderr
+    assert rows(tmp_path / "bare/adapt/utt2spk") == rows(tmp_path / "exp/adapt/utt2spk")
+
+
+@pytest.mark.parametrize("factor", [0, 1e4])
+def test_broken_vectors_stay_alone_and_change_nothing_else(factor, task_copy, run_copy, caplog):
+    table = read_vectors(ark := task_copy / "adapt/ivector.ark")
+    before, model = rows(run_copy / "adapt/utt2spk"), read_plda(run_copy / "adapt/plda")
+    write_vectors(
+        ark,
+        ["bad1", *table.keys, "bad2"],
+        np.vstack([factor * table.vectors[0], table.vectors, factor * table.vectors[0]]),
+    )
+    stages(task_copy, run_copy, first=2, last=3)
+    first, *others, last = (speaker for _, speaker in rows(run_copy / "adapt/utt2spk"))
+    assert "bad1, bad2" in caplog.text and len({first, last} - {*others}) == 2
+    assert rand_index(others, [speaker for _, speaker in before]) == 1
+    assert float(dict(rows(run_copy / "adapt/confidence"))["bad1"]) == 0
+    np.testing.assert_allclose(read_plda(run_copy / "adapt/plda").psi, model.psi, rtol=1e-4)
+
+    backend, vectors = Backend.load(run_copy / "source"), read_vectors(ark).vectors
+    resumed = backend.adapt(vectors, resume=run_copy / "adapt/state.npz", rounds=5).found
+    assert resumed.history[-1]["round"] == 5 and resumed.confidence[0] == 0

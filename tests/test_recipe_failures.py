@@ -111,7 +111,7 @@ def test_a_misspelt_setting_is_refused_before_even_the_demo_data_is_made(tmp_pat
     [
         *((["--stgae", 1], "unknown option"), (["--nj", "x"], "whole number")),
         *((["--stage", 6], "0 to"), (["--no-commands", "yes"], "true or false")),
-        (["--adapt", "a"], "--source or --source-model"),
+        (["--source", "s"], "give --adapt"),
         (["--adapt", "a", "--source", "s", "--enroll", "e"], "--test and --trials"),
     ],
 )

@@ -13,7 +13,7 @@ import splda
 from splda import SpldaError
 from splda.adaptation import rounds
 from splda.backend import parallel
-from splda.clustering import neighbours, regions
+from splda.clustering import neighbours
 from splda.formats.kaldi.tables import read_vectors, write_vectors
 from tests.harness import ROOT, config, contents, rows, scores, shell, stages, step, write_rows
 
@@ -83,7 +83,7 @@ def test_three_jobs_equal_one(settings, passes, small_task, tmp_path):
 
 
 def assert_runner_agrees(cmd, small_task):
-    option = config(Path(), rounds=2, iterations=1, exact_limit=0)  # Jobs also merge.
+    option = config(Path(), rounds=2)
     stages(small_task, "one", option)
     shutil.copytree("one", "many")
     shutil.rmtree("many/adapt")
@@ -171,9 +171,8 @@ def test_the_stand_ins_and_python_take_jobs_too(passes, small_task):
     assert {path.stem for path in Path().glob("*.jobs")} == {"plda3", "new3", "s3", "python"}
 
 
-def test_jobs_share_the_search_and_the_merging(passes, small_task, monkeypatch):
+def test_jobs_share_the_search_and_the_moves(passes, small_task, monkeypatch):
     monkeypatch.setattr(neighbours, "CELL_SIZE", 5)
-    monkeypatch.setattr(regions, "REGION_SIZE", 60)
     kinds, unpack = set(), parallel.unpack
     monkeypatch.setattr(
         parallel, "unpack", lambda x: kinds.add(str(x.get("value.class"))) or unpack(x)
@@ -181,7 +180,7 @@ def test_jobs_share_the_search_and_the_merging(passes, small_task, monkeypatch):
     option = config(Path(), exact_limit=0)
     stages(small_task, "one", option)
     stages(small_task, "three", option, "--nj=3")
-    assert kinds >= {"Search", "LocalMerging", "Reassignment"}
+    assert kinds >= {"Search", "Reassignment"}
     assert_same_result("one", "three")
 
 

@@ -34,15 +34,18 @@ begin_experiment() {
     exp=${exp:-exp/demo} data=$exp/data example=true
   elif [[ -n $data ]]; then
     [[ -d $data ]] || die "--data: there is no folder $data"
-  elif [[ -z $adapt || (-z $source$source_model && $stage -le 1) ]]; then
-    die "without --data, give --adapt, and --source or --source-model"
+  elif [[ -z $adapt ]]; then
+    die "without --data, give --adapt"
   elif [[ -n $enroll$test$trials && (-z $test || -z $trials) ]]; then
     die "without --data, scoring needs --test and --trials"
   fi
   exp=${exp:-exp/$(basename -- "${data:-$adapt}")}
-  for name in source adapt enroll test; do
+  for name in adapt enroll test; do
     [[ -n ${!name} || -z $data ]] || printf -v "$name" %s "$data/$name"
   done
+  if $example || [[ -n $data && (-e $data/source || -L $data/source) ]]; then
+    source=${source:-$data/source}
+  fi
   source=${source_model:-${source:-/dev/null}} test=${test:-/dev/null}
   enroll=${enroll:-$test}
   for name in "${paths[@]}"; do

@@ -17,11 +17,9 @@ from tables import print_header, print_row
 from tasks import Speakers, Task, in_parallel, read_tasks, study_parser
 
 from splda.backend.training import train_model
-from splda.base.linalg import pair_dots, shrink
 from splda.cli import run
 from splda.cli.options import positive_int
 from splda.plda.metrics import ErrorCurve
-from splda.plda.model import Plda
 from splda.plda.statistics import Statistics
 from splda.settings import Settings
 
@@ -40,17 +38,9 @@ def main(argv: list[str]) -> None:
         print_row(name, *in_parallel(partial(_cell, method, args.bootstrap), tasks, args.cores))
 
 
-def _cosine(task: Task) -> np.ndarray:
-    (enroll, test), (rows, columns) = task.sides(), task.trials.pairs
-    return pair_dots(enroll, rows, test, columns)
-
-
 def _shrunk(task: Task) -> np.ndarray:
-    """The source chooses the shrinkage, and the new domain gives only its mean."""
-    model, share = task.source.model, task.source.summary.shrinkage
-    return task.scores(
-        Plda.from_covariances(model.mean, model.between, shrink(model.within, share))
-    )
+    """The new domain gives only its mean and its covariance."""
+    return task.scores(task.problem().starting_model)
 
 
 def _adapted(config: str = "adapt", **settings: Any) -> Method:
@@ -69,7 +59,7 @@ def _adapted_with_labels(task: Task) -> np.ndarray:
 
 
 WITHOUT_LABELS: dict[str, Method] = {
-    "cosine": _cosine,
+    "cosine": Task.cosines,
     "unadapted, re-centred": lambda task: task.scores(task.source.model),
     "shrinkage alone": _shrunk,
     "Kaldi's adaptor, 0.75/0.25": _adapted(

@@ -16,20 +16,21 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from splda.adaptation.problem import Problem, SourceSummary
-from splda.adaptation.recordings import mean_without_copies
+from splda.adaptation.duplicates import mean_without_duplicates
+from splda.adaptation.problem import Problem
 from splda.adaptation.state import State
 from splda.backend import adaptation
 from splda.backend.labels import training_set
-from splda.backend.training import train_model
+from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError
+from splda.base.linalg import pair_dots
 from splda.cli.options import positive_int, step_parser
 from splda.jobs.cores import available_cores
 from splda.plda.metrics import ErrorCurve
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import renumber
+from splda.plda.statistics import Statistics, renumber
 from splda.recipe.data import DataDir, Evaluation, find, read_reference
 from splda.settings import Settings
 from splda.settings.loading import load_settings
@@ -75,12 +76,12 @@ class Source:
         return _preprocessing(self.speakers.vectors).apply(self.speakers.vectors)
 
     @cached_property
-    def summary(self) -> SourceSummary:
-        return adaptation.summarise_source(self.prepared, self.speakers.labels, "source")
+    def summary(self) -> Statistics:
+        return statistics_of(self.prepared, self.speakers.labels, "source")
 
     @cached_property
     def model(self) -> Plda:
-        return train_model(self.summary.statistics, Settings(), "source")
+        return train_model(self.summary, Settings(), "source")
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +159,10 @@ class Task:
         enroll, _, test, _, _ = self.trials
         return self.preprocessing.apply(enroll.vectors), self.preprocessing.apply(test.vectors)
 
+    def cosines(self) -> np.ndarray:
+        (enroll, test), (rows, columns) = self.sides(), self.trials.pairs
+        return pair_dots(enroll, rows, test, columns) / enroll.shape[1]
+
     def scores(self, model: Plda) -> np.ndarray:
         return Scorer(model).pair(*self.sides(), self.trials.counts).trials(*self.trials.pairs)
 
@@ -166,7 +171,7 @@ class Task:
 
 
 def _preprocessing(vectors: np.ndarray) -> Preprocessing:
-    return Preprocessing(mean_without_copies(vectors), np.eye(vectors.shape[1]))
+    return Preprocessing(mean_without_duplicates(vectors), np.eye(vectors.shape[1]))
 
 
 def study_parser(doc: str | None, seeds: int | None = None) -> argparse.ArgumentParser:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from splda.adaptation.problem import Problem
-from splda.adaptation.shrinkage import with_shrinkage
 from splda.adaptation.state import Tuning
 from splda.base.errors import SpldaError, about
 from splda.base.linalg import VARIANCE_FLOOR, excess, floor_variances, matrix_power, mean_variance
@@ -26,8 +25,8 @@ class KaldiScales:
 
 
 def model_without_vb(problem: Problem, tuning: Tuning, labels: np.ndarray) -> Plda:
-    if tuning.fallback or tuning.refusal:
-        return with_shrinkage(problem.recentred_model, tuning.shrinkage)
+    if tuning.fallback:
+        return problem.starting_model
     if problem.settings.method == "ahc":
         return retrained(problem, labels)
     return by_covariance(problem)

@@ -1,16 +1,19 @@
 """What adaptation is given, and what follows from that alone."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from splda.adaptation import domain
+from splda.adaptation.duplicates import find_originals, original_means
 from splda.adaptation.provenance import Provenance
-from splda.adaptation.recordings import find_recordings, recording_means
-from splda.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, with_shrinkage
 from splda.base.errors import SpldaError
+from splda.base.linalg import blocks
 from splda.base.work import Runner, in_process
-from splda.clustering.chance import Chance
+from splda.clustering.groups import trusted_parts
+from splda.clustering.pairs import Pairs
 from splda.clustering.similarity import speaker_cosines
 from splda.plda.model import Plda, limit_rank, total_covariance
 from splda.plda.statistics import Statistics, mean_and_covariance, renumber
@@ -19,15 +22,14 @@ from splda.settings import Settings
 # A shift of the mean below this share of the variance is left to VB. Vectors that were centred
 # before length normalisation show one, and it says more of who spoke most than of the domain.
 _SMALL_SHIFT = 0.05
-_SAMPLE = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class SourceSummary:
-    """All that adaptation takes from the labelled vectors."""
+class Transformed:
+    """A model of vectors that are multiplied by `transform`, (D, d), and scaled to length √D."""
 
-    statistics: Statistics
-    shrinkage: float
+    transform: np.ndarray
+    model: Plda
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,39 +37,68 @@ class Problem:
     """A model, and the vectors to adapt it to.
 
     Attributes:
-        vectors: preprocessed as the model's own were, (N, d).
-        source: None where the user has only the model.
+        vectors: in the model's space, (N, d).
+        source: the statistics of the model's training vectors, if the user has them.
         known: the speakers that the user has named, numbered from 0, and −1 elsewhere, (N,).
         runner: makes VB's passes over the vectors, if not this process.
-        recordings: where `vectors` are the means of recordings, the row of each given vector.
+        given: the user's model, if it has a transform and `model` was lifted from behind that.
+        originals: after `of_originals`, the row of each vector that was given. The broken ones are
+            numbered on past the last row.
     """
 
     model: Plda
     vectors: np.ndarray
     settings: Settings
-    source: SourceSummary | None = None
+    source: Statistics | None = None
     known: np.ndarray | None = None
     runner: Runner | None = None
     provenance: Provenance = field(default_factory=Provenance)
-    recordings: np.ndarray | None = None
+    given: Transformed | None = None
+    originals: np.ndarray | None = None
 
-    def by_recording(self, recordings: np.ndarray | None = None) -> "Problem":
-        """The problem with one vector for each recording. They are found if they are not given."""
-        if recordings is None and self.settings.method == "vb":
-            found = find_recordings(
-                self.model, self.vectors, self.provenance, self.settings.find_copies, self.rng(6)
-            )
-            # Whatever the user calls two speakers stays two.
-            named = np.full(found.max() + 1, -1)
-            np.maximum.at(named, found, self.fixed)
-            speaker = np.where(self.fixed >= 0, self.fixed, named[found])
-            recordings = renumber(found * (speaker.max() + 2) + speaker)
-        if recordings is None or recordings.max() + 1 == len(recordings):
-            return self
-        known = np.full(recordings.max() + 1, -1)
-        np.maximum.at(known, recordings, self.fixed)
-        vectors = recording_means(self.vectors, recordings)
-        return replace(self, vectors=vectors, known=known, recordings=recordings)
+    def of_originals(self, originals: np.ndarray | None = None) -> "Problem":
+        """The problem with the mean of each set of duplicates, which are found if not given.
+
+        Those found are numbered by their values, so that the order of the input changes nothing.
+        """
+        if originals is None:
+            originals = self._find_originals()
+        count, known = originals[self._is_sound].max() + 1, np.full(originals.max() + 1, -1)
+        np.maximum.at(known, originals, self.fixed)
+        return replace(
+            self,
+            vectors=original_means(self.vectors, originals)[:count],
+            known=known[:count],
+            provenance=self.provenance.of_originals(originals, count),
+            originals=originals,
+        )
+
+    def _find_originals(self) -> np.ndarray:
+        order = _by_value(self.vectors)
+        order, left_out = order[self._is_sound[order]], order[~self._is_sound[order]]
+        found = np.arange(len(order))
+        if self.settings.method == "vb":
+            ordered = self.vectors[order], self.provenance.select(order)
+            found = find_originals(self.model, *ordered, self.settings.find_copies, self.rng(6))
+        # Whatever the user calls two speakers stays two.
+        units, named = self.pairs.units(self.fixed)[order], np.full(found.max() + 1, -1)
+        np.maximum.at(named, found, units)
+        speakers = np.where(units >= 0, units, named[found])
+        originals = np.empty(len(self.vectors), np.intp)
+        originals[order] = found = renumber(found * (speakers.max() + 2) + speakers)
+        originals[left_out] = found.max() + 1 + np.arange(len(left_out))
+        return originals
+
+    @cached_property
+    def _is_sound(self) -> np.ndarray:
+        """A vector that the user has said something of takes part, broken or not."""
+        if self.provenance.broken is None:
+            return np.ones(len(self.vectors), bool)
+        return ~self.provenance.broken | (self.pairs.units(self.fixed) >= 0)
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.provenance.pairs
 
     @property
     def run_pass(self) -> Runner:
@@ -86,42 +117,61 @@ class Problem:
     @cached_property
     def recentred_model(self) -> Plda:
         mean, model = self.moments[0], self.model
-        shifted = np.sum((mean - model.mean) ** 2) > _SMALL_SHIFT * np.trace(
-            total_covariance(model)
-        )
+        variance = np.trace(total_covariance(model))
+        shifted = np.sum((mean - model.mean) ** 2) > _SMALL_SHIFT * variance
         return replace(model, mean=mean) if self.settings.recenter and shifted else model
 
     @property
-    def given_shrinkage(self) -> float | None:
-        """The shrinkage, unless it has to wait for speakers to be found."""
-        if not isinstance(self.settings.shrinkage, str):
-            return self.settings.shrinkage
-        return self.source.shrinkage if self.source else None
+    def cosine_centre(self) -> np.ndarray:
+        """Zero, if the vectors were centred before their lengths were normalised."""
+        mean, covariance = self.moments
+        return mean * (mean @ mean > _SMALL_SHIFT * np.trace(covariance))
 
-    def shrunk_model(self, shrinkage: float) -> Plda:
-        """The source model, moved and shrunk."""
-        settings, model = self.settings, self.model
-        if settings.rank is not None and settings.rank > model.dim:
-            raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
-        # EM scales each psi, so it could never raise one that the source data left at zero.
-        floored = replace(self.recentred_model, psi=np.maximum(model.psi, settings.least_psi))
-        return limit_rank(with_shrinkage(floored, shrinkage), settings.rank)
+    @cached_property
+    def shift(self) -> float:
+        """How far the domain has moved, on the axes that the source has. NaN if there is none."""
+        model, covariance = self.model, self.moments[1]
+        if self.given:
+            scaled = domain.scaled_to(self.given.model.dim, self.given.transform, covariance)
+            model, covariance = self.given.model, scaled @ covariance @ scaled.T
+        is_none = model.is_isotropic
+        return math.nan if is_none else domain.domain_shift(model, covariance, len(self.vectors))
+
+    @cached_property
+    def source_shrinkage(self) -> float:
+        """A lifted model was partly made from the covariance, and so fits it too well."""
+        shrinkage = domain.likeliest_shrinkage(self.model, self.moments[1])
+        is_blind = self.given is not None and self.shift >= domain.SAME_DOMAIN
+        return max(shrinkage, domain.BLIND_SHRINKAGE) if is_blind else shrinkage
 
     @cached_property
     def starting_model(self) -> Plda:
-        given = self.given_shrinkage
-        return self.shrunk_model(CAUTIOUS_SHRINKAGE if given is None else given)
+        """The source model, moved and shrunk."""
+        settings, model = self.settings, self.recentred_model
+        if settings.rank is not None and settings.rank > model.dim:
+            raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")
+        # EM scales each psi, so it could never raise one that the source data left at zero.
+        model = replace(model, psi=np.maximum(model.psi, settings.least_psi))
+        if isinstance(settings.shrinkage, str):
+            return limit_rank(domain.toward_cosine(model, self.source_shrinkage), settings.rank)
+        return limit_rank(domain.with_shrinkage(model, settings.shrinkage), settings.rank)
 
     @cached_property
-    def sure_covariance(self) -> np.ndarray:
-        """The vectors' covariance, less the most that sampling adds (Marchenko and Pastur)."""
-        count, dim = self.vectors.shape
-        sample = speaker_cosines(self.starting_model, self.vectors[:: count // _SAMPLE + 1])
-        alike = Chance.of(sample, self.rng(2)).share
-        # The independent draws number between the vectors and the speakers, 1 / alike.
-        draws = np.sqrt(count / max(alike, 1 / count))
-        return self.moments[1] / (1 + np.sqrt(dim / draws)) ** 2
+    def parts(self) -> np.ndarray:
+        """Numbers that the vectors share as far as their groups can be trusted, (N,)."""
+        if (groups := self.provenance.groups) is None:
+            return np.arange(len(self.vectors))
+        return trusted_parts(
+            speaker_cosines(self.starting_model, self.vectors), groups, self.rng(10)
+        )
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream of its own for each use, so that a run that is resumed draws the same."""
         return np.random.default_rng([self.settings.seed, *purpose])
+
+
+def _by_value(vectors: np.ndarray) -> np.ndarray:
+    """The rows in the order of one fixed projection."""
+    direction = np.random.default_rng(0).standard_normal(vectors.shape[1])
+    values = np.hstack([vectors[rows] @ direction for rows in blocks(*vectors.shape)])
+    return np.argsort(values, kind="stable")

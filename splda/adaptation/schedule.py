@@ -1,10 +1,16 @@
 """How many rounds and iterations a run has, and at what κ (sections 3.1.1 and 4.2.1)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from splda.adaptation.state import Iteration
+
+
+class Step(NamedTuple):
+    round: int
+    kappa: float
 
 
 @dataclass(frozen=True)
@@ -29,13 +35,16 @@ class Schedule:
         rising = np.geomspace(self.kappa, 1, self.annealing_iterations, endpoint=False)
         return rising.tolist() + [1.0] * max(1, self.iterations)
 
-    def next_kappa(self, history: tuple[Iteration, ...], vectors: int) -> float | None:
-        """κ for the next iteration of the current round, or None if the round is over."""
-        done = [row for row in history if row.round == history[-1].round][1:]
+    def next_step(self, history: tuple[Iteration, ...], vectors: int) -> Step | None:
+        """The next iteration of this round, or the start of the next, or None at the end."""
+        number = history[-1].round
+        done = [row for row in history if row.round == number][1:]
+        remaining = self.kappas[len(done) :]
         if len(done) >= 2:
             before, last = done[-2:]
             steady = before.kappa == 1 and before.speakers == last.speakers
             if steady and abs(last.bound - before.bound) < self.tolerance * vectors:
-                return None
-        remaining = self.kappas[len(done) :]
-        return remaining[0] if remaining else None
+                remaining = []
+        if remaining:
+            return Step(number, remaining[0])
+        return Step(number + 1, 1.0) if number < self.last_round else None

@@ -9,15 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from splda.adaptation import rounds
+from splda.adaptation.choice import model_of, vectors_for
 from splda.adaptation.problem import Problem
-from splda.adaptation.shrinkage import sample_by_speaker
 from splda.adaptation.state import State
+from splda.adaptation.tuning import refit
 from splda.base.errors import SpldaError
 from splda.base.linalg import rescale_rows
 from splda.plda.calibration import Calibration
+from splda.plda.model import Plda
 from splda.plda.score_norm import MAX_COHORT, ScoreNorm, sample_cohort
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import renumber
+from splda.plda.statistics import renumber, sample_by_speaker
 
 _FOLDS = 4
 _LEAST_SPEAKERS = 20
@@ -37,8 +39,8 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
         raise SpldaError(f"no speakers were looked for, because {state.tuning.fallback}")
     if state.tuning.refusal:
         raise SpldaError(f"the adaptation was refused, because {state.tuning.refusal}")
-    if state.recordings is not None:
-        problem, state = problem.by_recording(state.recordings), state.of_recordings()
+    problem = problem.of_originals(state.originals)
+    state = state.of_originals(len(problem.vectors))
     rng = problem.rng(5)
     rows, labels = sample_by_speaker(state.labels, _MAX_VECTORS, _MAX_PER_SPEAKER, rng)
     repeated = np.bincount(labels) > 1
@@ -47,12 +49,13 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
             f"it takes {_LEAST_SPEAKERS} speakers with two or more vectors, and "
             f"{repeated.sum()} were found"
         )
-    settings, vectors = problem.settings, problem.vectors[rows]
+    settings, vectors = problem.settings, vectors_for(state.choice, problem, problem.vectors[rows])
     folds = np.cumsum(repeated)[labels] % _FOLDS
     scores, is_target = [], []
     for fold in range(_FOLDS):
         fitted, test = vectors[folds != fold], vectors[folds == fold]
-        scorer = _refit(problem, state, fitted, labels[folds != fold])
+        model = _refit(problem, state, rows[folds != fold], renumber(labels[folds != fold]))
+        scorer = Scorer(model, settings.normalize_length, settings.simple_length_normalization)
         enroll, sizes, pairs, same = _make_trials(test, labels[folds == fold], counts, rng)
         values = scorer.pair(enroll, test, sizes).trials(*pairs)
         if settings.as_norm:
@@ -69,14 +72,13 @@ def calibrate_on_found_speakers(problem: Problem, state: State, counts: np.ndarr
     return calibration
 
 
-def _refit(problem: Problem, state: State, vectors: np.ndarray, labels: np.ndarray) -> Scorer:
+def _refit(problem: Problem, state: State, rows: np.ndarray, labels: np.ndarray) -> Plda:
     """Adapt again by the same method. From the labels found, one iteration is enough."""
-    settings = replace(
-        problem.settings, start="labels", shrinkage=state.tuning.shrinkage, iterations=1, kappa=1.0
-    )
-    smaller = Problem(problem.model, vectors, settings, problem.source)
-    model = rounds.finish(rounds.run(smaller, renumber(labels))).model()
-    return Scorer(model, settings.normalize_length, settings.simple_length_normalization)
+    if problem.settings.chooses_model:
+        return model_of(state.choice, problem, refit(problem, state, labels, rows))
+    settings = replace(problem.settings, start="labels", iterations=1, kappa=1.0)
+    smaller = Problem(problem.model, problem.vectors[rows], settings, problem.source)
+    return rounds.finish(rounds.run(smaller, labels, state.tuning)).model()
 
 
 def _make_trials(

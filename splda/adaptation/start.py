@@ -1,93 +1,112 @@
 """Where a round starts: a partition of the vectors (paper, section 3.6)."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from splda.adaptation.problem import Problem
-from splda.adaptation.state import State
 from splda.base.errors import SpldaError
 from splda.base.linalg import blocks, excess
-from splda.clustering.chance import Chance, Yardstick
+from splda.clustering.cut import best_cut, consistent, merge_log_odds
+from splda.clustering.graph import NEIGHBOURS, Graph
+from splda.clustering.greedy import merge_greedily
+from splda.clustering.groups import with_parts
 from splda.clustering.linkage import average_linkage
+from splda.clustering.membership import Odds, with_singletons_joined
 from splda.clustering.neighbours import PROBES, find_neighbours
-from splda.clustering.regions import LocalMerging, regions_of
-from splda.clustering.similarity import plda_scores, speaker_cosines
+from splda.clustering.rule import probability, shipped
+from splda.clustering.similarity import Similarity, plda_scores, speaker_cosines
+from splda.clustering.tree import MergeTree
 from splda.plda.model import Plda, total_covariance
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import renumber
-
-# Vectors that show how alike the nearest pairs are.
-_LARGE_SAMPLE = 100_000
-# Strangers who sound alike seldom put this share of the pairs above chance.
-_FEW_SPEAKERS = 0.01
+from splda.plda.statistics import overlaps, renumber
 
 
-def widened(problem: Problem, model: Plda) -> Plda:
-    """Where the new data is wider than a model expects, take part of that for channel.
+class View(NamedTuple):
+    """A model to compare the vectors under.
 
-    Those directions would otherwise swamp the rest, and AHC would find a few large groups.
+    Attributes:
+        fitted: how closely it was fitted to these vectors; see `Graph.of`.
+        neighbours: those that were found under it or an earlier one, if any.
     """
-    extra = problem.settings.excess_share * excess(problem.sure_covariance, total_covariance(model))
-    return Plda.from_covariances(model.mean, model.between, model.within + extra)
+
+    model: Plda
+    fitted: float = 0.0
+    neighbours: np.ndarray | None = None
 
 
-def yardstick_of(problem: Problem, model: Plda, labels: np.ndarray | None = None) -> Yardstick:
-    """For a round that starts from a model, and from the `labels` of the round before."""
-    sample, together = problem.vectors[:: (len(problem.vectors) - 1) // _LARGE_SAMPLE + 1], None
-    if labels is not None:
-        sizes = np.bincount(labels)
-        together = float(sizes @ (sizes - 1)) / len(labels) ** 2
-
-    def under(model: Plda) -> Yardstick:
-        return Yardstick(model, Chance.of(speaker_cosines(model, sample), problem.rng(2), together))
-
-    wide = under(widened(problem, model))
-    # A few speakers with many vectors are themselves the excess, and widening hides them all.
-    if wide.chance.threshold == 1 and (plain := under(model)).chance.share >= _FEW_SPEAKERS:
-        return plain
-    return wide
-
-
-def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:
-    """Each vector's nearest others under a model, (N, k)."""
-    cosines = speaker_cosines(widened(problem, model), problem.vectors)
-    k, rng = min(problem.settings.shortlist, len(cosines)), problem.rng(7)
-    return find_neighbours(cosines, k, PROBES, rng, run=problem.runner).index
-
-
-def partitions(
-    problem: Problem, yardstick: Yardstick, counts: list[int | None], last: State | None = None
-) -> list[np.ndarray]:
-    """Labels for each count of speakers, by the `start` setting. None finds the count.
-
-    `last` is the state at the end of the round before, if there was one.
-    """
+def partitions(problem: Problem, view: View, counts: list[int | None]) -> list[np.ndarray]:
+    """Labels for each count of speakers, by the `start` setting. None finds the count."""
     settings, vectors = problem.settings, problem.vectors
     if max(count or 1 for count in counts) > len(vectors):
         raise SpldaError(f"num_speakers is {settings.num_speakers}, for {len(vectors)} vectors")
-    model, by_scores = yardstick.model, settings.start == "plda"
-    if counts == [None] and not by_scores:
-        labels = _find_speakers(problem, yardstick, last)
-        if settings.start != "random":
-            return [labels]
-        counts = [int(labels.max()) + 1]
+    if len(vectors) == 1:
+        return [np.zeros(1, np.intp) for _ in counts]
+    if settings.start == "plda":
+        return [_by_scores(problem, view.model, count) for count in counts]
     if settings.start == "random":
-        return [random_speakers(model, vectors, count or 1, problem.rng(1)) for count in counts]
-    items = plda_scores(Scorer(model), vectors) if by_scores else speaker_cosines(model, vectors)
-    tree = average_linkage(items, settings.exact_limit, settings.seed)
-    threshold = settings.threshold
-    return [tree.cut_at_count(n) if n else tree.cut_at_threshold(threshold) for n in counts]
+        found = (count or find_speakers(problem, view).max() + 1 for count in counts)
+        return [random_speakers(view.model, vectors, count, problem.rng(1)) for count in found]
+    if counts == [None]:
+        return [find_speakers(problem, view)]
+    tree = average_linkage(_cosines(problem, view.model), problem.rng(8), view.neighbours)
+    return [tree.cut_at_count(count or 1) for count in counts]
 
 
-def _find_speakers(problem: Problem, yardstick: Yardstick, last: State | None) -> np.ndarray:
-    settings, vectors = problem.settings, problem.vectors
-    model, chance = yardstick.model, yardstick.chance
-    if chance.threshold == 1:
-        return np.arange(len(vectors))
-    regions = regions_of(model, vectors, last.labels if last else None, problem.rng(8))
-    graph = last.neighbours if last else None, settings.shortlist, settings.seed
-    work = LocalMerging(model, chance, settings.check_merges, vectors, regions, *graph)
-    found = problem.run_pass(work) if len(vectors) > settings.exact_limit else work.run()
-    return renumber(found.leaders[np.argsort(found.rows)])
+def find_speakers(problem: Problem, view: View) -> np.ndarray:
+    """Cut the tree of merges by the learnt rule, and then add what the user knows."""
+    graph, pairs, members = graph_of(problem, view), problem.pairs, shipped().members
+    labels = with_singletons_joined(graph, best_cut(*judged_tree(problem, graph)), members)
+    if problem.provenance.groups is not None:
+        labels = with_parts(labels, problem.parts)
+    if len(pairs):
+        rows, sure = np.unique(pairs.rows), np.zeros(len(labels))
+        sure[rows] = Odds.of(graph, labels, rows, members).other
+        # A vector is typical of its cluster unless it is likely to belong to another.
+        labels = pairs.joined(labels, (sure < 0) | (np.bincount(labels)[labels] == 1))
+    return renumber(labels)
+
+
+def graph_of(problem: Problem, view: View) -> Graph:
+    cosines = _cosines(problem, view.model)
+    if (neighbours := view.neighbours) is None:  # The starting model is not worth a full search.
+        neighbours = _neighbours(problem, cosines, PROBES // 3)
+    return Graph.of(cosines, neighbours, view.fitted)
+
+
+def judged_tree(problem: Problem, graph: Graph) -> tuple[MergeTree, np.ndarray]:
+    """The tree of merges, and for each the share of its pairs that are targets."""
+    tree = average_linkage(graph.cosines, problem.rng(8), graph.neighbours)
+    log_odds = merge_log_odds(tree, graph, shipped().merges)
+    return tree, consistent(tree, probability(problem.pairs.teach(tree, log_odds)))
+
+
+def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:
+    return _neighbours(problem, _cosines(problem, model), PROBES)
+
+
+def _neighbours(problem: Problem, cosines: Similarity, probes: int) -> np.ndarray:
+    if len(cosines) == 1:
+        return np.zeros((1, 1), np.int32)
+    return find_neighbours(cosines, NEIGHBOURS, probes, problem.rng(7), run=problem.runner).index
+
+
+def _cosines(problem: Problem, model: Plda) -> Similarity:
+    if share := problem.settings.excess_share:
+        extra = share * excess(problem.moments[1], total_covariance(model))
+        model = Plda.from_covariances(model.mean, model.between, model.within + extra)
+    return speaker_cosines(model, problem.vectors)
+
+
+def _by_scores(problem: Problem, model: Plda, count: int | None) -> np.ndarray:
+    """The paper's start: AHC on the model's log-likelihood ratios."""
+    settings, scores = problem.settings, plda_scores(Scorer(model), problem.vectors)
+    if len(scores) <= settings.exact_limit:
+        threshold = -math.inf if count else settings.threshold
+        return merge_greedily(scores.against(scores), threshold, count or 1, len(scores), None)
+    tree = average_linkage(scores, problem.rng(8))
+    return tree.cut_at_count(count) if count else tree.cut_at_threshold(settings.threshold)
 
 
 def random_speakers(
@@ -105,18 +124,27 @@ def random_speakers(
     return renumber(labels)
 
 
+def with_what_is_known(problem: Problem, labels: np.ndarray) -> np.ndarray:
+    """The nearest partition in which the known labels and the pairs hold."""
+    labels = impose_known(labels, problem.fixed)
+    if not len(problem.pairs):
+        return labels
+    return problem.pairs.imposed(labels, problem.fixed, np.bincount(labels)[labels])
+
+
 def impose_known(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Renumber a partition so that the named speakers come first and have their own vectors.
 
-    The free vectors of a cluster follow the commonest named speaker in it.
+    The free vectors of a cluster follow the commonest named speaker in it, if it has at least half
+    of that speaker's vectors or half of the cluster is that speaker's. One stray names no newcomer.
     """
     named = known >= 0
     if not named.any():
         return labels
-    speakers = known.max() + 1
-    pairs, votes = np.unique(labels[named] * speakers + known[named], return_counts=True)
-    pairs = pairs[np.lexsort([-votes, pairs // speakers])]
-    clusters, first = np.unique(pairs // speakers, return_index=True)
-    successors = speakers + np.arange(labels.max() + 1)
-    successors[clusters] = pairs[first] % speakers
+    cluster, speaker, shared = overlaps(labels[named], known[named])
+    least = np.minimum(np.bincount(known[named])[speaker], np.bincount(labels)[cluster]) / 2
+    bound = np.flatnonzero(shared >= least)
+    bound = bound[np.argsort(shared[bound], kind="stable")]
+    successors = known.max() + 1 + np.arange(labels.max() + 1)
+    successors[cluster[bound]] = speaker[bound]  # The last wins.
     return np.unique(np.where(named, known, successors[labels]), return_inverse=True)[1]

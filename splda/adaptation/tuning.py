@@ -1,43 +1,56 @@
 """Turn the settings that say `auto` into numbers, and set VB up by them."""
 
+import logging
+
 import numpy as np
 
+from splda.adaptation.domain import SAME_DOMAIN
 from splda.adaptation.problem import Problem
-from splda.adaptation.recordings import channel_distances, copy_distance
-from splda.adaptation.shrinkage import CAUTIOUS_SHRINKAGE, choose_shrinkage, sample_by_speaker
-from splda.adaptation.state import Tuning
+from splda.adaptation.state import State, Tuning
 from splda.base.linalg import VARIANCE_FLOOR, mean_variance
-from splda.plda.model import total_covariance
+from splda.plda.model import Plda, total_covariance
 from splda.plda.statistics import Statistics, scatter
+from splda.vb.assignments import from_labels
 from splda.vb.bayes import BayesianEstimate, PriorSettings
-from splda.vb.collapsed import FLATTENING, CollapsedBayes
+from splda.vb.dirichlet import DirichletBayes
 from splda.vb.loop import VariationalBayes, VbSettings
 from splda.vb.parameters import Parameters, Regulariser
+from splda.vb.partition import PartitionBayes
 from splda.vb.point import PointEstimate
 
+logger = logging.getLogger(__name__)
+
+# Where the domain has not moved, labels with errors have nothing to add to the source. It then
+# counts as more vectors than anyone has.
+_CERTAIN = 1e8
+# However far off the source is, it is the only check on the labels that we find.
+_SOURCE_VECTORS = 800.0
 # A model stands in for its training data as the expected statistics of speakers with this many
 # vectors each, and of this many in all when η is a number.
-_VECTORS_PER_SPEAKER = 8
-_NOMINAL_SOURCE_VECTORS = 4000
-# Under `eta: auto`. However far off the source is, it is the only check on the labels that we find.
-_SOURCE_VECTORS = 800.0
+_VECTORS_PER_SPEAKER, _NOMINAL_SOURCE_VECTORS = 8, 4000
 _LEAST_VECTORS = 20
-# The check on the speakers found needs no more vectors than this.
-_CHECKED = 100_000
 
 
 def tune(problem: Problem, labels: np.ndarray) -> Tuning:
     """`labels` is the first partition."""
-    fallback, eta = _why_not_cluster(problem, labels), problem.settings.eta
-    shrinkage = problem.given_shrinkage
-    if shrinkage is None and fallback:
-        shrinkage = CAUTIOUS_SHRINKAGE
-    elif shrinkage is None:
-        shrinkage = choose_shrinkage(problem.vectors, labels, problem.recentred_model)
-    size = problem.source.statistics.num_vectors if problem.source else _NOMINAL_SOURCE_VECTORS
-    weight = min(_SOURCE_VECTORS, float(size)) if isinstance(eta, str) else eta * size
-    collapsed = problem.settings.learns_sizes and problem.settings.method == "vb" and not fallback
-    return Tuning(shrinkage, weight, fallback, flattening=FLATTENING if collapsed else 0.0)
+    settings, shift, count = problem.settings, problem.shift, len(problem.vectors)
+    size = problem.source.num_vectors if problem.source else _NOMINAL_SOURCE_VECTORS
+    if isinstance(settings.eta, str):
+        unmoved = settings.chooses_model and shift < SAME_DOMAIN
+        weight, share = _CERTAIN if unmoved else min(_SOURCE_VECTORS, size), 0.0
+    else:  # The source's own statistics were not shrunk, so each estimate is, by their share in it.
+        weight, share = settings.eta * size, settings.eta * size / (settings.eta * size + count)
+    shrinkage = settings.shrinkage
+    if isinstance(shrinkage, str):
+        shrinkage = round(share * problem.source_shrinkage, 2)
+    logger.info("shift of the domain %.2f; the source counts as %.0f vectors", shift, weight)
+    if fallback := _why_not_cluster(problem, labels):
+        logger.warning("looking for no speakers, because %s", fallback)
+    return Tuning(shrinkage, weight, fallback, shift=shift, lifted=problem.given is not None)
+
+
+def uses_vb(problem: Problem, tuning: Tuning) -> bool:
+    return problem.settings.method == "vb" and not tuning.fallback and not tuning.refusal
 
 
 def is_guarded(problem: Problem) -> bool:
@@ -51,8 +64,8 @@ def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
     if not is_guarded(problem):
         return ""
     if len(labels) < _LEAST_VECTORS:
-        copies = "" if problem.recordings is None else ", with each recording counted once"
-        return f"there are fewer than {_LEAST_VECTORS} vectors{copies}"
+        has_copies = problem.originals is not None and len(problem.originals) > len(labels)
+        return f"there are fewer than {_LEAST_VECTORS} vectors{', less duplicates' * has_copies}"
     if labels.max() + 1 == len(labels):
         return (
             "no vectors are clearly more alike than the rest, as when each has a speaker of its "
@@ -61,37 +74,48 @@ def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
     return ""
 
 
-def why_refuse(problem: Problem, labels: np.ndarray) -> str:
-    """A check with no labels on the speakers found: are they as varied as speakers are?"""
-    if not is_guarded(problem):
-        return ""
-    rows, labels = sample_by_speaker(labels, _CHECKED, _CHECKED, problem.rng(9))
-    if (degrees := len(rows) - labels.max() - 1) == 0:
-        return ""
-    points = channel_distances(problem.model, problem.vectors[rows]).points
-    spread = np.trace(Statistics.of_labels(points, labels).within_scatter) / degrees
-    if spread > copy_distance(problem.model):
-        return ""
-    return (
-        f"the speakers found vary only {spread:.0%} as much as speakers do, so they are probably "
-        "recordings: copies, pieces or overlapping windows. Give utt2uniq or segments"
-    )
-
-
 def set_up(problem: Problem, tuning: Tuning) -> VariationalBayes:
+    settings, vectors = problem.settings, problem.vectors
     regularise = Regulariser(VARIANCE_FLOOR * _unit_variance(problem), tuning.shrinkage)
     source = _weighted_source(problem, tuning)
-    settings, vectors = problem.settings, problem.vectors
     shared = problem.run_pass, source, problem.fixed, regularise, settings.part(VbSettings)
-    if not settings.learns_sizes:
-        return VariationalBayes(*shared)
+    if settings.chosen_prior == "dirichlet":
+        return DirichletBayes(*shared)
     # The user's label is as likely to be right as all the others together.
     loyalty = np.log(len(vectors)) if settings.start == "labels" else 0.0
-    return CollapsedBayes(*shared, vectors, scatter(vectors), None, loyalty)
+    held = (problem.pairs.units(problem.fixed) >= 0) | (
+        np.bincount(problem.parts)[problem.parts] > 1
+    )
+    return PartitionBayes(*shared, vectors, scatter(vectors), np.where(held, np.inf, loyalty))
+
+
+def refit(
+    problem: Problem, state: State, labels: np.ndarray, rows: np.ndarray | None = None
+) -> Plda:
+    """Estimate the model afresh from the labels of some rows, with nothing shrunk.
+
+    The rounds start from a shrunk source, which finds better speakers. How far to shrink the
+    result is a choice of its own.
+    """
+    vectors = problem.vectors if rows is None else problem.vectors[rows]
+    source = Statistics.expected(problem.recentred_model, 1, _VECTORS_PER_SPEAKER)
+    vb = PartitionBayes(
+        problem.run_pass,
+        source.weighted(state.tuning.source_vectors / source.num_vectors),
+        problem.fixed,
+        Regulariser(VARIANCE_FLOOR * _unit_variance(problem)),
+        problem.settings.part(VbSettings),
+        *(vectors, scatter(vectors), np.empty(0)),
+    )
+    start = state.parameters if rows is None else first_parameters(problem, state.tuning)
+    q = vb.update_speakers(vb.update_parameters(vb.begin(start, from_labels(labels), 1.0)))
+    if problem.settings.minimum_divergence:
+        return q.parameters.standardised(vb.accumulate(q)).to_plda()
+    return q.parameters.to_plda()
 
 
 def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
-    model, settings = problem.shrunk_model(tuning.shrinkage), problem.settings
+    model, settings = problem.starting_model, problem.settings
     if settings.model == "point":
         return PointEstimate.from_plda(model)
     priors = settings.part(PriorSettings).priors(model.mean, _unit_variance(problem))
@@ -99,14 +123,14 @@ def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
 
 
 def _weighted_source(problem: Problem, tuning: Tuning) -> Statistics:
-    if problem.source is None or problem.settings.eta == "auto":
+    settings, model = problem.settings, problem.recentred_model
+    if problem.source and settings.eta != "auto":
+        statistics = problem.source.shifted(model.mean - problem.model.mean)
+    else:
         # With real statistics, a corpus with hundreds of recordings of each speaker would get
         # next to no say in V.
-        statistics = Statistics.expected(problem.recentred_model, 1, _VECTORS_PER_SPEAKER)
-    else:
-        statistics = problem.source.statistics.shifted(
-            problem.recentred_model.mean - problem.model.mean
-        )
+        model = problem.starting_model if settings.eta == settings.shrinkage == "auto" else model
+        statistics = Statistics.expected(model, 1, _VECTORS_PER_SPEAKER)
     return statistics.weighted(tuning.source_vectors / statistics.num_vectors)
 
 

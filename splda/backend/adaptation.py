@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from splda.adaptation import rounds
-from splda.adaptation.origin import moved_state, near_zero
-from splda.adaptation.problem import Problem, SourceSummary
+from splda.adaptation.origin import near_zero
+from splda.adaptation.problem import Problem
 from splda.adaptation.schedule import Schedule
-from splda.adaptation.shrinkage import choose_shrinkage
 from splda.adaptation.state import State
+from splda.adaptation.tuning import uses_vb
 from splda.backend.labels import Labels, as_utt2spk, speaker_names
 from splda.backend.state_file import SavedState
-from splda.backend.training import statistics_of
 from splda.base.errors import SpldaError
 from splda.base.progress import track
 from splda.formats.kaldi.tables import VectorTable
+from splda.formats.kaldi.word_tables import write_list
+from splda.formats.streams import Filename, write_text
 from splda.plda.statistics import renumber
 from splda.settings import names_of_stage
+from splda.settings.ignored import announce
 
 if TYPE_CHECKING:
     from splda.backend.parallel import Jobs
@@ -31,19 +33,12 @@ logger = logging.getLogger(__name__)
 ADAPTATION_SETTINGS = ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)]
 
 
-def summarise_source(
-    vectors: np.ndarray, labels: np.ndarray, name: str, jobs: "Jobs | None" = None
-) -> SourceSummary:
-    statistics = statistics_of(vectors, labels, name, jobs)
-    if statistics.origin is not None:
-        vectors = vectors - statistics.origin
-    return SourceSummary(statistics, choose_shrinkage(vectors, labels))
-
-
 def first_clusters(problem: Problem, jobs: "Jobs | None" = None) -> np.ndarray:
-    with _spread(near_zero(problem.by_recording())[0], jobs) as problem:
-        labels = rounds.first_labels(problem)
-    return labels if problem.recordings is None else labels[problem.recordings]
+    with _spread(near_zero(problem.of_originals())[0], jobs) as problem:
+        labels, originals = rounds.first_labels(problem), problem.originals
+    assert originals is not None
+    singletons = len(labels) + np.arange(originals.max() + 1 - len(labels))
+    return renumber(np.append(labels, singletons)[originals])
 
 
 def adapt(
@@ -67,26 +62,27 @@ def adapt(
         clusters = start
     schedule = problem.settings.part(Schedule)
     most = schedule.last_round * (1 + len(schedule.kappas))
-    if state is None:
-        problem = problem.by_recording()
-    else:
+    announce(problem.settings)
+    if state is not None:
         _check_resumable(problem, state)
-        problem = problem if state.recordings is None else problem.by_recording(state.recordings)
-    problem, origin = near_zero(problem)
-    if (recordings := problem.recordings) is not None:
-        logger.info("the %d vectors are of %d recordings", len(recordings), len(problem.vectors))
-        if clusters is not None:
-            clusters = clusters[np.unique(recordings, return_index=True)[1]]
+    problem, origin = near_zero(problem.of_originals(state.originals if state else None))
+    originals, count = problem.originals, len(problem.vectors)
+    assert originals is not None
+    logger.info("the %d vectors are of %d originals", len(originals), count)
     with _spread(problem, jobs) as problem:
         if state is not None:
-            state = (state if origin is None else moved_state(state, -origin)).of_recordings()
+            state = (state if origin is None else state.moved(-origin)).of_originals(count)
             states, most = rounds.resume(problem, state), most - len(state.history) + 1
-        else:
+        elif clusters is None:
             # Renumbered as a utt2spk is when read, so that one stage gives the result of two.
-            labels = renumber(rounds.first_labels(problem) if clusters is None else clusters)
-            states = rounds.run(problem, labels)
+            states = rounds.run(problem, renumber(rounds.first_labels(problem)))
+        else:
+            first = np.unique(originals, return_index=True)[1][:count]
+            # The user's speakers keep their order. Ours are numbered whatever that of the input.
+            kept = np.unique(clusters[first], return_inverse=True)[1]
+            states = rounds.run(problem, renumber(kept) if start is None else kept)
         for state in track(states, "adapting", most):
-            state = (state if origin is None else moved_state(state, origin)).of_vectors(recordings)
+            state = (state if origin is None else state.moved(origin)).of_vectors(originals)
             after_each(state)
     assert state is not None
     return state
@@ -112,6 +108,17 @@ def utt2spk_of(saved: SavedState) -> dict[str, str]:
     return as_utt2spk(saved.keys, saved.state.labels, saved.speaker_names)
 
 
+def write_confidence(spec: Filename, saved: SavedState) -> None:
+    rows = [
+        (key, f"{share:.4f}") for key, share in zip(saved.keys, saved.state.confidence, strict=True)
+    ]
+    write_list(spec, rows, None)
+
+
+def write_review(path: Filename, saved: SavedState) -> None:
+    write_text(path, "".join(f"{saved.keys[i]} {saved.keys[j]}\n" for i, j in saved.state.review))
+
+
 def _check_resumable(problem: Problem, state: State) -> None:
     if problem.settings.method != "vb":
         raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
@@ -123,9 +130,9 @@ def _check_resumable(problem: Problem, state: State) -> None:
             f"the saved state is for {shape[0]} vectors of dimension {shape[1]}, not for "
             f"{len(problem.vectors)} of dimension {problem.model.dim}"
         )
-    if rounds.uses_vb(problem, state.tuning) and state.kind != problem.settings.model:
+    if uses_vb(problem, state.tuning) and (kind := state.parameters.kind) != problem.settings.model:
         raise SpldaError(
-            f"the saved state is of model {state.kind}, but the setting is {problem.settings.model}"
+            f"the saved state is of model {kind}, but the setting is {problem.settings.model}"
         )
     fixed = problem.fixed >= 0
     if (state.labels[fixed] != problem.fixed[fixed]).any():

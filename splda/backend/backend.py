@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splda.adaptation.problem import Problem, SourceSummary
+from splda.adaptation.domain import lifted
+from splda.adaptation.duplicates import mean_without_duplicates
+from splda.adaptation.problem import Problem, Transformed
 from splda.adaptation.provenance import Provenance
-from splda.adaptation.recordings import mean_without_copies
+from splda.adaptation.state import State
 from splda.backend import adaptation, scoring
 from splda.backend.arguments import (
     LabelList,
@@ -23,12 +25,14 @@ from splda.backend.arguments import (
     as_table,
 )
 from splda.backend.checks import (
+    LEFT_OUT,
     check_dimension,
     check_drift,
     check_limits,
     check_match,
     check_prepared,
     name_broken,
+    without,
     without_broken,
 )
 from splda.backend.folders import SPEAKERS_FILE, STATE_FILE, SUMMARY_FILE, name_of, read_beside
@@ -36,6 +40,7 @@ from splda.backend.found import Adaptation
 from splda.backend.jobs import jobs_in
 from splda.backend.labels import sound_set
 from splda.backend.models import read_model, write_model
+from splda.backend.pairs import as_pairs
 from splda.backend.provenance import provenance_of
 from splda.backend.records import RECORD_FILE
 from splda.backend.speakers import KnownSpeakers, Recogniser, link_cosines
@@ -50,7 +55,7 @@ from splda.plda.mismatch import Domain, broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import renumber, sum_by_label
+from splda.plda.statistics import Statistics, mean_and_covariance, renumber, sum_by_label
 from splda.settings import Settings, names_of_stage
 
 if TYPE_CHECKING:
@@ -61,6 +66,7 @@ logger = logging.getLogger(__name__)
 # `link` with a model that knows no speakers adapts it to this many, and for fewer uses this cosine.
 _ENOUGH_TO_ADAPT, _BLIND_LEVEL = 50, 0.5
 _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
+_CHECKED = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +85,7 @@ class Backend:
 
     preprocessing: Preprocessing = field(repr=False)
     plda: Plda = field(repr=False)
-    summary: SourceSummary | None = field(default=None, repr=False)
+    summary: Statistics | None = field(default=None, repr=False)
     found: Adaptation | None = field(default=None, repr=False)
     speakers: KnownSpeakers | None = field(default=None, repr=False)
     name: str = "given"
@@ -110,6 +116,8 @@ class Backend:
         start_labels: LabelList | None = None,
         utt2uniq: LabelList | None = None,
         segments: Sequence[Any] | np.ndarray | None = None,
+        utt2group: LabelList | None = None,
+        pairs: Sequence[Any] | np.ndarray | None = None,
         resume: PathName | None = None,
         config: PathName | None = None,
         nj: int = 1,
@@ -125,6 +133,8 @@ class Backend:
             start_labels: a speaker for each vector, to start from.
             utt2uniq: a name for each vector, which the copies of one utterance share, or None.
             segments: (recording, start, end) for each vector, or None. An end may be −1.
+            utt2group: a name for each vector, or None. One name is probably one speaker.
+            pairs: (row, row, True or False) for vectors that are certainly one speaker, or two.
             resume: a saved state of a run on the same vectors.
             config: a YAML file of settings, which keywords override.
             nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
@@ -137,8 +147,9 @@ class Backend:
             labelled = self._checked(source_vectors, "source_vectors")
             speakers = as_numbers(source_labels, "source_labels", labelled)
             sound = ~broken(as_table(source_vectors, "source_vectors").vectors)
-            kept = labelled.vectors[sound], renumber(speakers[sound])
-            summary = adaptation.summarise_source(*kept, "source_labels")
+            summary = statistics_of(
+                labelled.vectors[sound], renumber(speakers[sound]), "source_labels"
+            )
             source = replace(self, summary=summary)
 
         def numbers(labels: LabelList | None, name: str, partial: bool) -> np.ndarray | None:
@@ -148,11 +159,14 @@ class Backend:
         start = numbers(start_labels, "start_labels", partial=False)
         originals = numbers(utt2uniq, "utt2uniq", partial=True)
         times = None if segments is None else as_segments(segments, table)
+        groups = numbers(utt2group, "utt2group", partial=True)
+        answers = None if pairs is None else as_pairs(pairs, len(table), known)
+        provenance = provenance_of(originals, times, groups, answers)
         earlier = None if resume is None else read_state(Path(resume)).state
         if not isinstance(nj, int | np.integer) or nj < 1:
             raise SpldaError(f"nj: expected a whole number above 0, not {nj!r}")
 
-        centred, problem = source.pose(table, chosen, known, provenance_of(originals, times))
+        centred, problem = source.pose(table, chosen, known, provenance, earlier)
         state = adaptation.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
         adapted = centred.with_result(SavedState(state, [], []))
         return replace(adapted, speakers=KnownSpeakers.of(table, state.labels))
@@ -259,14 +273,13 @@ class Backend:
         raw = statistics_of(vectors, labels, name, jobs, "raw_statistics")
         transform = estimate_transform(raw, settings.transform, settings.lda_dim)
         steps = Preprocessing(raw.absolute_mean, transform)
-        summary = adaptation.summarise_source(steps.apply(vectors), labels, name, jobs)
-        return cls(steps, train_model(summary.statistics, settings, name), summary)
+        summary = statistics_of(steps.apply(vectors), labels, name, jobs)
+        return cls(steps, train_model(summary, settings, name), summary)
 
     @classmethod
     def isotropic(cls, dim: int) -> "Backend":
         """For want of a source: half of every axis's variance is the speaker's."""
-        plda = Plda(np.zeros(dim), np.sqrt(2) * np.eye(dim), np.ones(dim))
-        return cls(Preprocessing(np.zeros(dim), np.eye(dim, dtype=np.float32)), plda)
+        return cls(Preprocessing(np.zeros(dim), np.eye(dim, dtype=np.float32)), Plda.isotropic(dim))
 
     @classmethod
     def as_given(cls, plda: Plda, name: str = "given") -> "Backend":
@@ -279,27 +292,42 @@ class Backend:
         settings: Settings,
         known: np.ndarray | None,
         provenance: Provenance,
+        earlier: State | None = None,
         spend: bool = False,
     ) -> tuple["Backend", Problem]:
         """The problem of adapting to these vectors, and the back end that preprocessed them.
 
-        Every adaptation begins here, and ends in that back end's `with_result`.
+        Every adaptation begins here, and ends in that back end's `with_result`. The default works
+        before the source's transform, which may have dropped what the new domain needs. A run that
+        goes on from an `earlier` state works where that did.
         """
         check_limits(raw)
         matches = self.matches(raw, same_mean=False)
-        centres = self.preprocessing.centres
-        model = self.recentred(mean_without_copies(raw.vectors)) if centres else self
-        table = model.prepare(raw, spend)
+        provenance = replace(provenance, broken=(is_broken := name_broken(raw, LEFT_OUT)))
+        sound, model = without(raw, is_broken), self
+        if self.preprocessing.centres:
+            model = self.recentred(mean_without_duplicates(sound.vectors))
         if self.summary is None or self.preprocessing.is_none:
-            check_prepared(table, self.plda, self.name, warn=matches)
-        problem = Problem(
-            self.plda, table.vectors, settings, self.summary, known, provenance=provenance
+            step = len(sound) // _CHECKED + 1
+            sample = VectorTable(sound.keys[::step], sound.vectors[::step], raw.name)
+            check_prepared(model.prepare(sample), self.plda, self.name, warn=matches)
+        plda, summary, given, steps = self.plda, self.summary, None, model.preprocessing
+        lifts = (
+            earlier.tuning.lifted
+            if earlier
+            else settings.chooses_model and settings.model == "point"
         )
-        return model, problem
+        bare = steps.without_transform() if lifts else None
+        vectors = replace(model, preprocessing=bare or steps).prepare(raw, spend).vectors
+        if bare:
+            summary, given = None, Transformed(steps.matrix, plda)
+            plda = lifted(plda, steps.matrix, mean_and_covariance(vectors)[1])
+        return model, Problem(plda, vectors, settings, summary, known, None, provenance, given)
 
     def with_result(self, saved: SavedState) -> "Backend":
-        found = Adaptation.of(saved)
-        return Backend(self.preprocessing, found.model, found=found)
+        found, steps = Adaptation.of(saved), self.preprocessing
+        bare = steps.without_transform() if saved.state.choice.drops_transform else None
+        return Backend(bare or steps, found.model, found=found)
 
     def recognise(self, vectors: ArrayLike) -> np.ndarray:
         """Which of the speakers that `adapt` found each vector is of, or −1 for none of them."""
@@ -381,7 +409,7 @@ class Backend:
             )
         if steps.is_none:
             return raw
-        if not (spend and vectors.flags.writeable and vectors.shape[1] == self.plda.dim):
+        if not (spend and vectors.flags.writeable and vectors.shape[1] == len(steps.transform)):
             return VectorTable(raw.keys, steps.apply(vectors), raw.name)
         for rows in blocks(*vectors.shape):
             vectors[rows] = steps.apply(vectors[rows])

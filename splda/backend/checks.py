@@ -21,6 +21,8 @@ MAX_VALUE = 1e15
 # Beside vectors this many times longer than it expects, the model is lost in rounding error.
 MAX_MISMATCH = 1e7
 
+LEFT_OUT = "They are left out"
+
 
 def read_within_limits(rspecifier: Filename, used: UsedKeys = ALL_KEYS) -> VectorTable:
     """Only a fault in the keys that will be `used` is an error."""
@@ -71,7 +73,11 @@ def name_broken(table: VectorTable, outcome: str = "Do not trust their results")
 
 
 def without_broken(table: VectorTable) -> VectorTable:
-    if not (mask := name_broken(table, "They are left out")).any():
+    return without(table, name_broken(table, LEFT_OUT))
+
+
+def without(table: VectorTable, mask: np.ndarray) -> VectorTable:
+    if not mask.any():
         return table
     return VectorTable([*compress(table.keys, ~mask)], table.vectors[~mask], table.name)
 

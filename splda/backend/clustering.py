@@ -134,6 +134,6 @@ def _cluster(
         scores = sign * similarity.against(similarity)
         threshold = -math.inf if count else sign * level
         return merge_greedily(scores, threshold, count or 1, largest, part_size)
-    tree = average_linkage(similarity, settings.exact_limit, settings.seed)
+    tree = average_linkage(similarity, np.random.default_rng(settings.seed))
     labels = tree.cut_at_count(count) if count else tree.cut_at_threshold(level)
     return tree.in_order_made(labels)

@@ -3,11 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from splda.adaptation.problem import SourceSummary
 from splda.backend.models import model_files, recognise
 from splda.backend.records import RECORD_FILE, Record
 from splda.backend.state_file import SavedState, read_source, read_state
 from splda.base.errors import SpldaError
+from splda.plda.statistics import Statistics
 
 SUMMARY_FILE, STATE_FILE, SPEAKERS_FILE = "summary.npz", "state.npz", "speakers.npz"
 
@@ -32,7 +32,7 @@ def is_whole(path: Path, stage: int) -> bool:
     return record.vouches_for(files_of(path)) or not record.outputs
 
 
-def read_beside(path: Path, dim: int) -> tuple[SourceSummary | None, SavedState | None]:
+def read_beside(path: Path, dim: int) -> tuple[Statistics | None, SavedState | None]:
     """The summary of the model's training set, and the state of the run that adapted it."""
     summary_file, state_file = path / SUMMARY_FILE, path / STATE_FILE
     if not is_whole(path, 3 if state_file.exists() else 1):
@@ -40,8 +40,8 @@ def read_beside(path: Path, dim: int) -> tuple[SourceSummary | None, SavedState 
     summary = read_source(summary_file) if summary_file.exists() else None
     saved = read_state(state_file) if state_file.exists() else None
     return (
-        summary if summary and len(summary.statistics.scatter) == dim else None,
-        saved if saved and len(saved.state.parameters.expectations.loadings) == dim else None,
+        summary if summary and len(summary.scatter) == dim else None,
+        saved if saved and saved.state.model().dim == dim else None,
     )
 
 

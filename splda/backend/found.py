@@ -8,6 +8,8 @@ import numpy as np
 from splda.backend.arguments import PathName
 from splda.backend.state_file import SavedState, write_state
 from splda.plda.model import Plda
+from splda.plda.statistics import renumber
+from splda.report.forecast import forecast
 from splda.report.trust import Trust
 
 
@@ -19,10 +21,12 @@ class Adaptation:
         model: the adapted model.
         labels: each vector's speaker, numbered from 0, (N,). Speakers of `known_labels` come
             first, in the order in which they first appear.
-        confidence: the probability of that speaker, (N,). It is 1 where no iteration of VB ran.
+        confidence: the probability of that speaker, (N,).
+        review: the pairs of rows that are most worth listening to, best first, (P, 2).
+        verdict: which model was exported and why, and whether to expect a gain.
         history: a row for each iteration, with the columns of `history.tsv`.
         fallback: why no speakers were looked for, or "" if they were.
-        refusal: why a check kept the source model, or "" if it did not.
+        refusal: why a check of version 0.2 kept the source model, or else "".
         doubt: why the count of speakers is uncertain, or "" if the run shows no reason.
         copies: how many vectors were taken for copies or pieces of others.
         recordings: a number for each vector, which it shares with its copies, (N,).
@@ -37,6 +41,8 @@ class Adaptation:
     doubt: str
     copies: int
     recordings: np.ndarray
+    review: np.ndarray
+    verdict: str
     _saved: SavedState = field(repr=False)
 
     @classmethod
@@ -51,8 +57,10 @@ class Adaptation:
             fallback=state.tuning.fallback,
             refusal=state.tuning.refusal,
             doubt=Trust.of(state).doubt,
-            copies=state.copies,
-            recordings=alone if state.recordings is None else state.recordings,
+            copies=state.duplicates,
+            recordings=alone if state.originals is None else renumber(state.originals),
+            review=state.review,
+            verdict=forecast(state),
             _saved=saved,
         )
 

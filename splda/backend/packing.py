@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from splda.clustering.chance import Chance, Yardstick
 from splda.clustering.neighbours import Neighbours, Search
-from splda.clustering.regions import Leaders, LocalMerging
 from splda.clustering.similarity import Similarity
 from splda.plda.model import Plda
 from splda.plda.scoring import Scorer, TrialScoring
 from splda.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 from splda.vb.assignments import AssignmentRule
 from splda.vb.passes import Pass, PassResult
-from splda.vb.reassignment import Choices, Reassignment
+from splda.vb.reassignment import Moves, Reassignment
 from splda.vb.speakers import LatentFrame
 from splda.vb.weights import Weights
 
@@ -24,8 +22,8 @@ _CLASSES = {
     kind.__name__: kind
     for kind in (
         *(Pass, PassResult, AssignmentRule, HeldOutAffinity, MeanFieldAffinity, LatentFrame),
-        *(Weights, TrialScoring, Scorer, Plda, Yardstick),
-        *(Reassignment, Choices, Search, Neighbours, Similarity, LocalMerging, Leaders, Chance),
+        *(Weights, TrialScoring, Scorer, Plda),
+        *(Reassignment, Moves, Search, Neighbours, Similarity),
     )
 }
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")

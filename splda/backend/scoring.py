@@ -9,12 +9,13 @@ import numpy as np
 from splda.backend.checks import name_broken
 from splda.backend.labels import listed_rows
 from splda.base.errors import SpldaError, about
+from splda.base.linalg import rescale_rows
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials
 from splda.plda.model import Plda
 from splda.plda.score_norm import ScoreNorm, sample_cohort
-from splda.plda.scoring import Scorer, TrialScoring
+from splda.plda.scoring import Pairs, Scorer, TrialScoring
 from splda.plda.statistics import sum_by_label
 from splda.settings import Settings
 
@@ -43,9 +44,7 @@ def score(
     if trials is None:
         rows = np.arange(len(enroll))[:, None], np.arange(len(test))
     else:
-        enroll_rows = enroll.rows(trials.enroll_keys, trials.name).astype(np.int32)
-        test_rows = test.rows(trials.test_keys, trials.name).astype(np.int32)
-        rows = enroll_rows[trials.enroll_index], test_rows[trials.test_index]
+        rows = _rows(enroll, test, trials)
     work = TrialScoring(enroll.vectors, counts, test.vectors, *rows, scorer)
     if trials is None:
         scores = scorer.pair(work.enroll, work.test, counts).matrix()
@@ -63,6 +62,26 @@ def score(
             scorer, work.enroll, work.counts, work.test, sample, settings.cohort_top
         )
     return scores, norm.apply(scores, work.enroll_index, work.test_index)
+
+
+def cosines(
+    centre: np.ndarray, enroll: VectorTable, test: VectorTable, trials: Trials
+) -> np.ndarray:
+    """Each trial's cosine, between raw vectors less `centre`."""
+    models, tests = (rescale_rows((side.vectors - centre).astype("f")) for side in (enroll, test))
+    offsets = (
+        np.zeros(len(models)),
+        np.zeros(len(models), np.intp),
+        tests,
+        np.zeros((1, len(tests))),
+    )
+    return Pairs(models, *offsets).trials(*_rows(enroll, test, trials))
+
+
+def _rows(enroll: VectorTable, test: VectorTable, trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    enroll_rows = enroll.rows(trials.enroll_keys, trials.name).astype(np.int32)
+    test_rows = test.rows(trials.test_keys, trials.name).astype(np.int32)
+    return enroll_rows[trials.enroll_index], test_rows[trials.test_index]
 
 
 def enrolment_means(

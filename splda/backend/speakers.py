@@ -24,7 +24,6 @@ from splda.plda.identification import as_product, search, upper_quantile
 from splda.plda.preprocessing import Preprocessing
 from splda.plda.scoring import Scorer
 from splda.plda.statistics import sum_by_label
-from splda.settings import Settings
 
 _KIND, _VERSION = "speakers", 1
 _LAYOUT = {"labels": "N", "digests": "N", "means": "M d", "sample": "n d", "rows": "n"}
@@ -205,5 +204,4 @@ def link_cosines(cosines: Similarity, level: float, recordings: np.ndarray) -> n
 
 
 def _clusters(cosines: Similarity, level: float) -> np.ndarray:
-    copy = cosines.select(np.arange(len(cosines)))  # Linkage may overwrite it.
-    return average_linkage(copy, Settings.exact_limit, Settings.seed).cut_at_threshold(level)
+    return average_linkage(cosines, np.random.default_rng(0)).cut_at_threshold(level)

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from splda.adaptation.problem import SourceSummary
-from splda.adaptation.state import Iteration, State, Tuning
-from splda.clustering.chance import Chance, Yardstick
+from splda.adaptation.state import Choice, Iteration, Result, State, Tuning
+from splda.backend.released_states import upgrade
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
 from splda.plda.model import Plda
 from splda.plda.statistics import Statistics
@@ -23,12 +22,12 @@ from splda.vb.rows import RowPosterior
 from splda.vb.speakers import SpeakerPosterior
 from splda.vb.weights import Weights
 
-STATE_VERSION = 2
-SOURCE_VERSION = 1
+STATE_VERSION = 3
+SOURCE_VERSION = 2
 
 # The axes of each array of numbers, in the notation of `Archive.check`.
 _STATE_LAYOUT = {
-    **dict.fromkeys(["tau0", "shrinkage", "source_vectors", "flattening"], ""),
+    **dict.fromkeys(["tau0", "shrinkage", "source_vectors"], ""),
     **dict.fromkeys(["labels", "confidence", "recordings"], "N"),
     "neighbours": "recordings k",
     "responsibility_values": "entries",
@@ -40,8 +39,8 @@ _STATE_LAYOUT = {
     "history": "iterations columns",
 }
 _SPEAKERS_LAYOUT = {"y_rotation": "n_y n_y", "y_means": "M n_y", "y_variances": "M n_y"}
-_ROUNDS_LAYOUT = {"round_means": "R d", "round_transforms": "R d d", "round_psis": "R d"}
-_COSINE_LAYOUT = {"cosine_mean": "d", "cosine_transform": "d d", "cosine_psi": "d"}
+_MODEL_LAYOUT = {"exported_mean": "D", "exported_transform": "D D", "exported_psi": "D"}
+_CHOICE_LAYOUT = {"exported_shrinkage": "", "held_out_errors": "systems", "review": "P two"}
 _BAYES_LAYOUT = {
     **dict.fromkeys(
         ["wishart_degrees", "alpha_shape", "prior_alpha_shape", "prior_alpha_rate"], ""
@@ -60,7 +59,6 @@ _SOURCE_LAYOUT = {
     "sums": "rows d",
     "scales": "rows",
     "scatter": "d d",
-    "shrinkage": "",
 }
 
 
@@ -74,7 +72,7 @@ class SavedState:
 
 
 def write_state(path: Path, saved: SavedState) -> None:
-    state, earlier = saved.state, saved.state.earlier_models
+    state, tuning = saved.state, saved.state.tuning
     arrays = {
         "keys": pack_words(saved.keys),
         "speaker_names": pack_words(saved.speaker_names),
@@ -85,72 +83,84 @@ def write_state(path: Path, saved: SavedState) -> None:
         "responsibility_starts": state.responsibilities.indptr,
         "tau": state.weights.concentrations,
         "tau0": state.weights.prior,
-        "shrinkage": state.tuning.shrinkage,
-        "source_vectors": state.tuning.source_vectors,
-        "fallback": state.tuning.fallback,
-        "flattening": state.tuning.flattening,
-        "refusal": state.tuning.refusal,
-        "recordings": np.arange(len(state.confidence))
-        if state.recordings is None
-        else state.recordings,
+        "shrinkage": tuning.shrinkage,
+        "source_vectors": tuning.source_vectors,
+        "fallback": tuning.fallback,
+        "refusal": tuning.refusal,
+        "shift": tuning.shift,
+        "lifted": tuning.lifted,
+        "recordings": np.arange(len(state.labels)) if state.originals is None else state.originals,
         "neighbours": np.zeros((0, 0), np.int32) if state.neighbours is None else state.neighbours,
         "history": np.array(state.history, np.float64),
-        "round_means": [model.mean for model in earlier],
-        "round_transforms": [model.transform for model in earlier],
-        "round_psis": [model.psi for model in earlier],
     }
-    if speakers := state.speakers:  # Large, and never needed exactly.
-        arrays["y_means"] = speakers.means.astype(np.float32, copy=False)
-        arrays["y_variances"] = speakers.variances.astype(np.float32, copy=False)
-        arrays["y_rotation"] = speakers.rotation
-    if state.yardstick:
-        model, chance = state.yardstick.model, state.yardstick.chance
-        arrays |= dict(zip(_COSINE_LAYOUT, (model.mean, model.transform, model.psi), strict=True))
-        arrays["chance"] = [chance.centre, chance.threshold, chance.share]
+    if result := state.result:
+        arrays |= {
+            "exported": result.choice.kind,
+            "exported_mean": result.model.mean,
+            "exported_transform": result.model.transform,
+            "exported_psi": result.model.psi,
+            "exported_shrinkage": result.choice.shrinkage,
+            "drops_transform": result.choice.drops_transform,
+            "held_out_errors": np.array(result.choice.errors, np.float64),
+            "review": result.review,
+            "y_rotation": result.speakers.rotation,
+            # These are large, and never needed exactly.
+            "y_means": result.speakers.means.astype(np.float32, copy=False),
+            "y_variances": result.speakers.variances.astype(np.float32, copy=False),
+        }
     write_archive(path, "state", STATE_VERSION, arrays | _parameters_arrays(state.parameters))
 
 
 def read_state(path: Path) -> SavedState:
     saved = read_archive(path, "state", STATE_VERSION)
-    # Version 1 had no recordings, neighbours, refusal or flattening.
+    # Version 1 had none of these, and version 2 not the last two.
     saved.setdefault("recordings", np.arange(np.size(saved["labels"])))
     saved.setdefault("neighbours", np.zeros((0, 0), np.int32))
     saved.setdefault("refusal", np.array(""))
-    saved.setdefault("flattening", np.array(0.0))
+    saved.setdefault("shift", np.array(np.nan))
+    saved.setdefault("lifted", np.array(False))
     _check_state(saved)
-    recordings, reasons = saved["recordings"], (str(saved["fallback"]), str(saved["refusal"]))
+    parameters = _parameters(saved)
+    if "y_means" in saved and "exported" not in saved:
+        upgrade(saved, parameters.to_plda())
     entries = [saved[f"responsibility_{part}"] for part in ("values", "speakers", "starts")]
-    rounds = zip(saved["round_means"], saved["round_transforms"], saved["round_psis"], strict=True)
     state = State(
         Tuning(
             float(saved["shrinkage"]),
             float(saved["source_vectors"]),
-            *reasons,
-            float(saved["flattening"]),
+            str(saved["fallback"]),
+            str(saved["refusal"]),
+            float(saved["shift"]),
+            bool(saved["lifted"]),
         ),
-        _parameters(saved),
+        parameters,
         scipy.sparse.csr_array(tuple(entries), shape=(len(saved["labels"]), len(saved["tau"]))),
         Weights(saved["tau"], float(saved["tau0"])),
-        SpeakerPosterior(*map(saved.__getitem__, _SPEAKERS_LAYOUT)) if "y_means" in saved else None,
         tuple(
             Iteration(int(iteration), int(round_), kappa, bound, int(speakers), tau0)
             for iteration, round_, kappa, bound, speakers, tau0 in saved["history"].tolist()
         ),
         saved["confidence"],
-        recordings if recordings.max() + 1 < len(recordings) else None,
+        saved["recordings"],
         saved["neighbours"] if saved["neighbours"].size else None,
-        tuple(Plda(*arrays) for arrays in rounds),
-        _yardstick(saved),
+        _result(saved) if "y_means" in saved else None,
     )
     return SavedState(state, saved.words("keys"), saved.words("speaker_names"))
 
 
-def _yardstick(saved: Archive) -> Yardstick | None:
-    if "chance" not in saved:
-        return None
-    saved.check(_COSINE_LAYOUT | {"chance": "three"}, {"d": len(saved["within"]), "three": 3})
-    model = Plda(*(saved[name] for name in _COSINE_LAYOUT))
-    return Yardstick(model, Chance(*saved["chance"].tolist()))
+def _result(saved: Archive) -> Result:
+    saved.check(_MODEL_LAYOUT | _CHOICE_LAYOUT, {"two": 2})
+    review, errors = saved["review"], tuple(saved["held_out_errors"].tolist())
+    in_range = ((review >= 0) & (review < len(saved["labels"]))).all()
+    saved.require(review.dtype.kind == "i" and in_range, "review")
+    saved.require(len(errors) in (0, 3), "held_out_errors")
+    saved.require(str(saved["exported"]) in ("source", "adapted", "cosine"), "exported")
+    drops = bool(saved["drops_transform"].all())
+    choice = Choice(str(saved["exported"]), float(saved["exported_shrinkage"]), drops, errors)
+    model = Plda(*(saved[name] for name in _MODEL_LAYOUT))
+    return Result(
+        model, choice, SpeakerPosterior(*(saved[name] for name in _SPEAKERS_LAYOUT)), review
+    )
 
 
 def _check_state(saved: Archive) -> None:
@@ -158,10 +168,10 @@ def _check_state(saved: Archive) -> None:
     saved.require(str(saved["model"]) in ("point", "bayes"), "model")
     is_bayes, sizes = str(saved["model"]) == "bayes", {"columns": 6}
     saved.check(_STATE_LAYOUT | (_BAYES_LAYOUT if is_bayes else {}), sizes)
-    has_rounds = any(saved[name].size for name in _ROUNDS_LAYOUT)
-    saved.check(_ROUNDS_LAYOUT if has_rounds else dict.fromkeys(_ROUNDS_LAYOUT, "R"), sizes)
     saved.check(_SPEAKERS_LAYOUT if saved.keys() & _SPEAKERS_LAYOUT.keys() else {}, sizes)
     saved.require(sizes.get("n_y", sizes["n_y+1"] - 1) + 1 == sizes["n_y+1"], "loadings")
+    saved.require(saved["shift"].shape == () and saved["shift"].dtype.kind == "f", "shift")
+    saved.require(saved["lifted"].shape == (), "lifted")
     saved.require(sizes["iterations"] > 0, "history")
     saved.require(sizes["d"] > 0 and np.linalg.eigvalsh(saved["within"])[0] > 0, "within")
     for name in _POSITIVE + _POSITIVE_IN_BAYES * is_bayes:
@@ -174,9 +184,9 @@ def _check_state(saved: Archive) -> None:
         numbers.dtype.kind == "i" and (numbers == np.arange(len(numbers))).all(), "recordings"
     )
     in_range = (
-        neighbours.dtype.kind == "i" and ((neighbours >= 0) & (neighbours < len(numbers))).all()
+        neighbours.dtype.kind == "i" and ((neighbours >= 0) & (neighbours < len(neighbours))).all()
     )
-    saved.require(in_range and len(neighbours) in (0, len(numbers)), "neighbours")
+    saved.require(in_range and len(neighbours) <= len(numbers), "neighbours")
 
 
 def _check_responsibilities(saved: Archive, sizes: dict[str, int]) -> None:
@@ -224,20 +234,12 @@ def _parameters(saved: Archive) -> Parameters:
     )
 
 
-def write_source(path: Path, source: SourceSummary) -> None:
-    statistics = source.statistics
-    arrays = {
-        "counts": statistics.counts,
-        "sums": statistics.sums,
-        "scales": statistics.scales,
-        "scatter": statistics.scatter,
-        "shrinkage": source.shrinkage,
-    }
-    write_archive(path, "source", SOURCE_VERSION, arrays)
+def write_source(path: Path, source: Statistics) -> None:
+    arrays = {"counts": source.counts, "sums": source.sums, "scales": source.scales}
+    write_archive(path, "source", SOURCE_VERSION, arrays | {"scatter": source.scatter})
 
 
-def read_source(path: Path) -> SourceSummary:
+def read_source(path: Path) -> Statistics:
     saved = read_archive(path, "source", SOURCE_VERSION)
     saved.check(_SOURCE_LAYOUT, {})
-    statistics = Statistics(saved["counts"], saved["sums"], saved["scales"], saved["scatter"])
-    return SourceSummary(statistics, float(saved["shrinkage"]))
+    return Statistics(saved["counts"], saved["sums"], saved["scales"], saved["scatter"])

@@ -1,102 +1,86 @@
-"""Find the speakers in a tree of merges, with no threshold and no count."""
+"""Find the speakers in a tree of merges, with no threshold and no count.
+
+A learnt rule gives p for each merge: the share of the pairs across it that are of one speaker.
+Joining clusters of a and b vectors adds 2ab/(a + b) · p to the sum of the vectors' B³ recalls, and
+takes 2ab/(a + b) · (1 − p) from that of their precisions. The cut is the one that gains most in
+all, and need not be level: children, say, are nearer to one another than adults are.
+"""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from splda.base.linalg import blocks, project
-from splda.clustering.chance import Chance
+from splda.base.linalg import blocks
+from splda.clustering.graph import Graph, as_inputs, profile_inputs
+from splda.clustering.rule import Rule
 from splda.clustering.tree import MergeTree
-from splda.plda.model import Plda
 
-# The contrast is flat near its peak, so the cut goes in the middle of all that come this close.
-_PLATEAU = 0.03
-# The share of a vector that is its speaker's, and so does not average out in a cluster.
-SPEAKER_SHARE = 0.5
-
-# A speaker's recordings share words and sessions, so that a vector is worth less than the model
-# thinks, and at full weight the model would split most speakers. It gets the highest of these
-# weights at which it makes only a few more clusters than at the lowest.
-_EVIDENCE_WEIGHTS = (0.1, 0.2, 0.3, 0.45, 0.67, 1.0)
-_MORE_CLUSTERS = 0.12
+# A merge is set against those 1, 2, 4, 8 and 16 steps above it.
+_ANCESTORS = 5
+# The p from which a merge pays, for two singletons and for two large clusters. Real sets have more
+# look-alikes than the rule expects, and their speakers fall further apart into sessions.
+WORTH_A_PAIR, WORTH_MERGING = 0.6, 0.25
 
 
-def cut_at_speakers(
-    tree: MergeTree, chance: Chance, model: Plda, vectors: np.ndarray, check: bool
-) -> np.ndarray:
-    """Cut a tree of cosines where clusters stand out most, but make no merge that chance explains.
-
-    One height cannot suit all speakers: children, say, are nearer to one another than adults are.
-    With `check`, clusters are then split wherever the model rejects a merge.
-    """
-    merges = most_contrasted_cut(tree)
-    merges = min(merges, int(np.sum(tree.similarity >= chance.level(SPEAKER_SHARE))))
-    made = np.zeros(len(tree.children), bool)
-    made[:merges] = _beyond_chance(tree, merges, chance)
-    if check:
-        accepted = _merge_gains(tree, merges, model, vectors) >= 0
-        clusters = tree.num_vectors - accepted.sum(axis=1)
-        weight = np.flatnonzero(clusters <= (1 + _MORE_CLUSTERS) * clusters[0])[-1]
-        made[:merges] &= accepted[weight]
-    return tree.labels(made)
+def merge_log_odds(tree: MergeTree, graph: Graph, rule: Rule) -> np.ndarray:
+    """The log odds of p for each merge, (N − 1,)."""
+    return np.hstack([rule.log_odds(inputs)[:, 0] for inputs in merge_inputs(tree, graph)])
 
 
-def _beyond_chance(tree: MergeTree, merges: int, chance: Chance) -> np.ndarray:
-    """Which of the first merges join clusters more alike than strangers of their sizes can be."""
-    sizes, made = np.ones(tree.num_vectors + merges), np.empty(merges, bool)
-    for generation in _generations(tree, merges):
-        both = sizes[tree.children[generation]]
-        spread = np.sqrt((SPEAKER_SHARE + (1 - SPEAKER_SHARE) / both).prod(axis=1))
-        made[generation] = tree.similarity[generation] >= chance.level(spread)
-        sizes[tree.num_vectors + generation] = both[:, 0] + made[generation] * both[:, 1]
-    return made
-
-
-def most_contrasted_cut(tree: MergeTree) -> int:
-    """How many merges to make."""
-    count = tree.num_vectors
-    if count < 3:
-        return 0
-    contrast = _contrasts(tree)
-    totals = np.cumsum(contrast[count:] - contrast[tree.children].sum(axis=1))[:-1]
-    plateau = np.flatnonzero(totals >= totals.max() - _PLATEAU * abs(totals.max()))
-    most, fewest = count - 1 - plateau[[0, -1]]
-    return count - round(np.sqrt(most * fewest))
-
-
-def _contrasts(tree: MergeTree) -> np.ndarray:
-    """For each node: (its size − 1) × (its mean inner similarity − that to its nearest node)."""
-    count, sizes = tree.num_vectors, tree.sizes
+def merge_inputs(tree: MergeTree, graph: Graph) -> Iterator[np.ndarray]:
+    """What the rule is told of each merge, in blocks of rows."""
+    count, sizes, scale = tree.num_vectors, tree.sizes, graph.scale
+    profiles = (tree.sum_vectors(graph.profiles) / sizes[:, None]).astype(np.float32)
     across = tree.similarity * sizes[tree.children].prod(axis=1)
-    inside = [0.0] * count
-    for (larger, smaller), total in zip(tree.children.tolist(), across.tolist(), strict=True):
-        inside.append(inside[larger] + inside[smaller] + total)
-    outside = np.zeros(len(sizes))
-    outside[tree.children] = tree.similarity[:, None]
-    return 2 * np.array(inside) / sizes - (sizes - 1) * outside
+    inner = tree.sum_merges(across) / np.maximum(sizes * (sizes - 1) / 2, 1)
+    heights = np.append(np.zeros(count), tree.similarity)
+    ancestors = [tree.parents]
+    while len(ancestors) < _ANCESTORS:
+        ancestors.append(ancestors[-1][ancestors[-1]])
+
+    for merges in blocks(count - 1, 32):
+        cosine, nodes = tree.similarity[merges], slice(count + merges.start, count + merges.stop)
+        columns = [cosine, scale.level(cosine), np.log(sizes[nodes] / count)]
+        for above in ancestors:
+            columns.append(scale.gap(cosine - heights[above[nodes]]))
+            columns.append(np.log(sizes[above[nodes]] / sizes[nodes]))
+        for side in tree.children[merges].T:
+            several = side >= count
+            columns += [np.log(sizes[side]), 1 / sizes[side]]
+            columns += [several * scale.gap(each[side] - cosine) for each in (inner, heights)]
+            columns += profile_inputs(profiles[side], cosine, scale)
+        yield as_inputs(columns, graph.summary)
 
 
-def _merge_gains(tree: MergeTree, merges: int, model: Plda, vectors: np.ndarray) -> np.ndarray:
-    """The gain in marginal likelihood from each of the first merges, (weights, merges)."""
-    count, evidence = tree.num_vectors, project(vectors, model.mean, model.transform)
-    weights = np.array(_EVIDENCE_WEIGHTS, np.float32)[:, None, None]
-    sizes, group = np.unique(tree.sizes[: count + merges], return_inverse=True)
-    precisions = (1 + weights * sizes[:, None] * model.psi).astype(np.float32)
-    pulls, costs = weights**2 * model.psi.astype("f") / precisions, np.log(precisions).sum(axis=2)
-    fits = np.empty((len(weights), count + merges), np.float32)
-    fits[:, :count] = np.hstack([pulls[:, 0] @ evidence[rows].T ** 2 for rows in blocks(count, 64)])
-    for generation in _generations(tree, merges):
-        for block in blocks(len(generation), model.dim, elements=1 << 16):
-            nodes = count + generation[block]
-            larger, smaller = tree.leaders[tree.children[generation[block]].T]
-            evidence[larger] = sums = evidence[larger] + evidence[smaller]
-            fits[:, nodes] = np.einsum("wnd,nd->wn", pulls[:, group[nodes]], sums**2)
-    fits -= costs[:, group]
-    return (fits[:, count:] - fits[:, tree.children[:merges]].sum(axis=2)) / 2
+def consistent(tree: MergeTree, shares: np.ndarray) -> np.ndarray:
+    """Each p, held to what the merges below it allow. The rule judges each merge alone.
+
+    If a share q of a cluster's pairs are targets, counting each vector with itself, then p is at
+    most √(q₁q₂), by Cauchy and Schwarz. So two crowds are never taken for one speaker.
+    """
+    targets, sizes, held = [1.0] * tree.num_vectors, tree.sizes.tolist(), []
+    for (larger, smaller), share in zip(tree.children.tolist(), shares.tolist(), strict=True):
+        pairs, first, second = sizes[larger] * sizes[smaller], targets[larger], targets[smaller]
+        held.append(min(share, math.sqrt(first * second) / pairs))
+        targets.append(first + second + 2 * pairs * held[-1])
+    return np.array(held)
 
 
-def _generations(tree: MergeTree, merges: int) -> list[np.ndarray]:
-    """The first merges in groups, each of which depends only on the groups before it."""
-    depths = [0] * tree.num_vectors
-    for larger, smaller in tree.children[:merges].tolist():
-        depths.append(1 + max(depths[larger], depths[smaller]))
-    depth = np.array(depths[tree.num_vectors :], np.intp)
-    return np.split(np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth)))
+def merge_weights(sides: np.ndarray) -> np.ndarray:
+    """2ab/(a + b) for each row [a, b]."""
+    return 2 * sides.prod(axis=1) / sides.sum(axis=1)
+
+
+def best_cut(tree: MergeTree, shares: np.ndarray) -> np.ndarray:
+    """Each vector's cluster, by dynamic programming. A merge with p = 0 is never made."""
+    count, children = tree.num_vectors, tree.children.tolist()
+    weights = merge_weights(tree.sizes[tree.children])
+    gains = weights * shares - WORTH_A_PAIR - (weights - 1) * WORTH_MERGING
+    whole = tree.sum_merges(gains).tolist()
+    best, chosen = [0.0] * count, []
+    for node, (larger, smaller) in enumerate(children, count):
+        apart = best[larger] + best[smaller]
+        chosen.append(whole[node] > apart)
+        best.append(max(whole[node], apart))
+    return tree.labels(tree.with_descendants(np.array(chosen, bool)) & (shares > 0))

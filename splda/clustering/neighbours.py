@@ -57,7 +57,7 @@ def find_neighbours(
     else:
         centres = train_centres(items.points, cells, rng)
         homes = _nearest_centres(items.points, centres, 1)[:, 0]
-    search = Search(items, centres, homes, k, min(probes, cells), level, 0, count)
+    search = Search(items, centres, homes, min(k, count - 1), min(probes, cells), level, 0, count)
     return run(search) if run and cells > probes else search.run()
 
 

@@ -1,6 +1,7 @@
 """The tree of merges that agglomerative clustering builds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,6 +56,55 @@ class MergeTree:
     def num_vectors(self) -> int:
         return len(self.children) + 1
 
+    @cached_property
+    def parents(self) -> np.ndarray:
+        """Each node's parent. The root is its own."""
+        parents = np.arange(len(self.sizes))
+        parents[self.children] = parents[self.num_vectors :, None].copy()
+        return parents
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Where each node begins, when the vectors are laid out so that every node is a run."""
+        starts, above = np.zeros(len(self.sizes), np.intp), self.parents
+        starts[self.children[:, 1]] = self.sizes[self.children[:, 0]]
+        while (above != above[above]).any():  # Each pass sums over twice as many ancestors.
+            starts, above = starts + starts[above], above[above]
+        return starts
+
+    def sum_vectors(self, values: np.ndarray) -> np.ndarray:
+        """For each node, the sum of its vectors' rows of `values`."""
+        totals = np.zeros((self.num_vectors + 1, *values.shape[1:]))
+        totals[self.starts[: self.num_vectors] + 1] = values
+        totals = np.cumsum(totals, axis=0)
+        return totals[self.starts + self.sizes] - totals[self.starts]
+
+    def sum_merges(self, values: np.ndarray) -> np.ndarray:
+        """For each node, the sum of the `values` of the merges that made it."""
+        totals = np.zeros(self.num_vectors)
+        totals[self.starts[self.children[:, 1]]] = values  # Where its two children meet.
+        totals = np.cumsum(totals)
+        return totals[self.starts + self.sizes - 1] - totals[self.starts]
+
+    def joining(self, pairs: np.ndarray) -> np.ndarray:
+        """The merge that first joins each pair of different vectors, (P,) from (P, 2)."""
+        low, high = np.sort(self.starts[pairs]).T
+        # It is the last of those between them. `latest[k]` is that of `span` of them, from k on.
+        latest, merges, span = np.argsort(self.starts[self.children[:, 1]]), np.zeros_like(low), 1
+        while (reached := high - low >= span).any():
+            merges[reached] = np.maximum(latest[low[reached]], latest[high[reached] - span])
+            latest, span = np.maximum(latest[:-span], latest[span:]), 2 * span
+        return merges
+
+    def with_descendants(self, merges: np.ndarray) -> np.ndarray:
+        """A mask of merges, with all those that made their parts."""
+        marked, above = np.append(np.zeros(self.num_vectors, bool), merges), self.parents
+        while True:  # Each pass looks twice as far up.
+            marked |= marked[above]
+            if (above == above[above]).all():
+                return (marked | marked[above])[self.num_vectors :]
+            above = above[above]
+
     def cut_at_count(self, clusters: int) -> np.ndarray:
         return self.labels(np.arange(len(self.children)) < self.num_vectors - clusters)
 
@@ -79,3 +129,13 @@ class MergeTree:
         while ((further := heads[heads]) != heads).any():
             heads = further
         return renumber(heads)
+
+
+def connected(count: int, links: np.ndarray) -> np.ndarray:
+    """Number a graph's connected parts, in the order of their lowest nodes. Links are (L, 2)."""
+    heads = np.arange(count)
+    while ((ends := heads[links])[:, 0] != ends[:, 1]).any():
+        np.minimum.at(heads, ends.max(axis=1), ends.min(axis=1))
+        while ((further := heads[heads]) != heads).any():
+            heads = further
+    return np.unique(heads, return_inverse=True)[1]

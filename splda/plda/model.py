@@ -39,6 +39,11 @@ class Plda:
         psi = np.where(psi > _ZERO_PSI * psi[0], psi, 0.0)
         return cls(np.asarray(mean, np.float64), transform * np.sign(largest)[:, None], psi)
 
+    @classmethod
+    def isotropic(cls, dim: int, psi: float = 1.0) -> "Plda":
+        """The model of centred vectors of length √d that treats all directions alike."""
+        return cls(np.zeros(dim), np.sqrt(1 + psi) * np.eye(dim), np.full(dim, psi))
+
     @property
     def dim(self) -> int:
         """d."""
@@ -64,6 +69,16 @@ class Plda:
         """W⁻¹, (d, d)."""
         return self._axes @ self._axes.T
 
+    @property
+    def is_isotropic(self) -> bool:
+        """Whether it treats all directions alike, as cosine does."""
+        precision = self.transform.T @ self.transform / np.sum(self.transform[0] ** 2)
+        is_round = np.allclose(precision, np.eye(self.dim), atol=1e-5)
+        return is_round and np.allclose(self.psi, self.psi[0])
+
+    def moved(self, offset: np.ndarray) -> "Plda":
+        return Plda(self.mean + offset, self.transform, self.psi)
+
     @cached_property
     def _axes(self) -> np.ndarray:
         try:
@@ -80,19 +95,6 @@ def smooth(model: Plda, smoothing: float) -> Plda:
     """Add a share of the between-speaker covariance to the within, as `ivector-copy-plda` does."""
     within = 1 + smoothing * model.psi
     return Plda(model.mean, model.transform / np.sqrt(within)[:, None], model.psi / within)
-
-
-def flatten(model: Plda, share: float) -> Plda:
-    """Move the psi of the speaker space part of the way to their mean."""
-    psi = model.psi + share * (model.psi.sum() / max(model.rank, 1) - model.psi)
-    return Plda(model.mean, model.transform, np.where(model.psi > 0, psi, 0))
-
-
-def discount(model: Plda, share: float) -> Plda:
-    """Keep a share of psi, and scale both covariances to fit the data that the model fitted."""
-    psi = share * model.psi
-    scale = np.mean((1 + model.psi) / (1 + psi))
-    return Plda(model.mean, model.transform / np.sqrt(scale), psi)
 
 
 def limit_rank(model: Plda, rank: int | None) -> Plda:

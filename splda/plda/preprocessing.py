@@ -71,6 +71,14 @@ class Preprocessing:
             result += self.offset
         return rescale_rows(result, np.sqrt(len(self.transform))) if self.scales_last else result
 
+    def without_transform(self) -> "Preprocessing | None":
+        """Centring and length normalisation alone, if a plain matrix stands between them."""
+        identity = np.eye(len(self.mean), dtype=np.float32)
+        is_plain = self.centres and self.scales_last and not self.offset.any()
+        if not is_plain or np.array_equal(self.matrix, identity):
+            return None
+        return Preprocessing(self.mean, identity)
+
     def recentred(self, mean: np.ndarray, model: Plda) -> "Preprocessing":
         """The steps before `model`, for vectors of another mean.
 

@@ -45,7 +45,7 @@ class Statistics:
         return cls.of_speakers(np.bincount(labels), sum_by_label(vectors, labels), scatter(vectors))
 
     @classmethod
-    def of_lone(cls, vectors: np.ndarray, chosen: np.ndarray) -> "Statistics":
+    def of_singletons(cls, vectors: np.ndarray, chosen: np.ndarray) -> "Statistics":
         """The vectors of a mask, each its own speaker, in d + 1 rows."""
         count, dim = int(chosen.sum()), vectors.shape[1]
         total, squares = np.zeros(dim), np.zeros((dim, dim))
@@ -178,3 +178,21 @@ def renumber(labels: np.ndarray) -> np.ndarray:
     """Number the distinct labels from 0, in the order in which they first appear."""
     _, first, position = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[position]
+
+
+def overlaps(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pair of labels that occurs, as the first and the second, and how often it does."""
+    width = int(second.max(initial=0)) + 1
+    codes, counts = np.unique(first.astype(np.int64) * width + second, return_counts=True)
+    return codes // width, codes % width, counts
+
+
+def sample_by_speaker(
+    labels: np.ndarray, most: int, most_each: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of speakers taken in random order, and their new labels, ascending."""
+    shuffled = rng.permutation(labels.max() + 1)[labels]
+    rows = np.lexsort([rng.random(len(labels)), shuffled])
+    place = np.arange(len(rows)) - np.searchsorted(shuffled[rows], shuffled[rows])
+    rows = rows[place < most_each][:most]
+    return rows, renumber(shuffled[rows])

@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from splda.adaptation.problem import Problem
-from splda.adaptation.state import Iteration
+from splda.adaptation.state import Iteration, State
 from splda.backend.adaptation import (
     ADAPTATION_SETTINGS,
     adapt,
     first_clusters,
     named,
     utt2spk_of,
+    write_confidence,
+    write_review,
 )
 from splda.backend.backend import Backend
 from splda.backend.folders import (
@@ -41,6 +43,8 @@ logger = logging.getLogger(__name__)
 PROVENANCE_OPTIONS = {
     "utt2uniq": "the original of each augmented copy (default: that of <adapt-dir>)",
     "segments": "each vector's recording, start and end (default: those of <adapt-dir>)",
+    "utt2group": "groups of vectors that are probably one speaker",
+    "pairs": "pairs of vectors that are certainly one speaker, or certainly two",
 }
 
 
@@ -51,29 +55,35 @@ class NewDomain:
     model: Path
     data: DataDir
 
+    @property
+    def lists(self) -> list[Path]:
+        return [Path(path) for path in self.data.lists if path]
+
     def digests(self, raw: VectorTable) -> dict[str, str]:
         model = [*model_files(self.model), self.model / SUMMARY_FILE]
-        lists = zip(("adapt/utt2uniq", "adapt/segments"), self.data.provenance_files, strict=True)
+        names = "adapt/utt2uniq", "adapt/segments", "--utt2group", "--pairs"
+        lists = zip(names, self.data.provenance_files, strict=True)
         return {
             "the output of stage 1 (training)": of_files(model),
             "the data in adapt/": of_table(raw),
-        } | {name: of_files([path]) for name, path in lists if path}
+        } | {name: of_files([Path(path)]) for name, path in lists if path}
 
     def pose(
-        self, raw: VectorTable, settings: Settings, known: np.ndarray | None = None
+        self,
+        raw: VectorTable,
+        settings: Settings,
+        known: np.ndarray | None = None,
+        earlier: State | None = None,
     ) -> tuple[Backend, Problem]:
         """As `Backend.pose`. Only the keys of `raw` are of use afterwards."""
-        source, provenance = (
-            Backend.load(self.model),
-            read_provenance(raw, *self.data.provenance_files),
-        )
-        return source.pose(raw, settings, known, provenance, spend=True)
+        provenance = read_provenance(raw, self.data.provenance_files, known)
+        return Backend.load(self.model).pose(raw, settings, known, provenance, earlier, spend=True)
 
 
 def start_clusters(
     domain: NewDomain, start_labels: Path | None, out: Path, options: argparse.Namespace
 ) -> None:
-    start, sources = out / "utt2spk", [domain.model, domain.data.path, start_labels]
+    start, sources = out / "utt2spk", [domain.model, domain.data.path, start_labels, *domain.lists]
     if options.check and not start.exists():
         return  # Stage 3 asks for a start if it needs one. The user's own adapted model does not.
     with Stage(2, options, [start], lambda: [start], sources) as stage:
@@ -105,9 +115,9 @@ def adapt_model(
     out: Path,
     options: argparse.Namespace,
 ) -> None:
-    lists = "utt2spk", "spk2utt", "history.tsv"
+    lists = "utt2spk", "spk2utt", "confidence", "review", "history.tsv"
     targets = [out / name for name in (*MODEL_FILES, *lists, STATE_FILE, SPEAKERS_FILE)]
-    sources = [domain.model, domain.data.path, start, known_labels]
+    sources = [domain.model, domain.data.path, start, known_labels, *domain.lists]
     with Stage(3, options, targets, lambda: files_of(out), sources) as stage:
         if stage.is_users_own():
             return
@@ -122,10 +132,10 @@ def adapt_model(
             return
 
         known, labels = read_known(table, known_labels), read_start(table, start)
-        source, problem = domain.pose(table, settings, known.index)
         checkpoint = Checkpoint(out, stage.inputs, stage.warnings)
+        source, problem = domain.pose(table, settings, known.index, earlier := checkpoint.restore())
         state = adapt(
-            *(problem, None if is_clustered else labels, checkpoint.restore()),
+            *(problem, None if is_clustered else labels, earlier),
             clusters=labels,
             jobs=stage.jobs(),
             after_each=checkpoint.save if settings.method == "vb" else lambda state: None,
@@ -138,6 +148,8 @@ def adapt_model(
             replace(source.with_result(saved), speakers=speakers).write(out)
             write_utt2spk(out / "utt2spk", utt2spk)
             write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
+            write_confidence(out / "confidence", saved)
+            write_review(out / "review", saved)
             write_tsv(out / "history.tsv", Iteration._fields, state.history)
         checkpoint.remove()
 

@@ -26,7 +26,7 @@ def find_calibration(
 ) -> Calibration | None:
     """None, with a warning, if the speakers that were found will not do."""
     table, saved = domain.data.vectors(), state_of(adapted)
-    problem = domain.pose(table, settings)[1]
+    problem = domain.pose(table, settings, None, saved.state if saved else None)[1]
     try:
         if saved is None or saved.keys != table.keys:
             raise SpldaError(f"{adapted} is not as adapt-model made it from {table.name}")

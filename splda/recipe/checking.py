@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from splda.backend.backend import Backend
-from splda.backend.checks import check_dimension, check_match, name_broken
+from splda.backend.checks import LEFT_OUT, check_dimension, check_match, name_broken
 from splda.backend.labels import read_known, read_start, training_set
 from splda.backend.provenance import read_provenance
 from splda.base.errors import SpldaError
 from splda.formats.conditions import Plan
 from splda.formats.kaldi.trials import read_trials
 from splda.plda.mismatch import Domain
-from splda.recipe.data import NO_TRIALS, DataDir, Evaluation, read_reference
+from splda.recipe.data import NO_SOURCE, NO_TRIALS, DataDir, Evaluation, read_reference
 from splda.settings import Settings, as_text
 
 logger = logging.getLogger(__name__)
@@ -42,9 +42,12 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     """`args` is the command line of check-data."""
     if settings.start == "labels" and not args.start_labels:
         raise SpldaError(f"{args.config}: start is 'labels', so --start-labels is needed")
-    unlabelled = DataDir(args.adapt_dir, None, args.utt2uniq, args.segments)
+    unlabelled = DataDir.unlabelled(args)
     source, adapt = DataDir(args.source_dir, args.source_spk2utt), unlabelled.vectors()
-    if args.from_model or source.holds_only_a_model:
+    if source.path == NO_SOURCE:
+        logger.info("there is no source, so adaptation starts from cosine")
+        model_dim = adapt.vectors.shape[1]
+    elif args.from_model or source.holds_only_a_model:
         model = Backend.read(source.path)
         model.matches(adapt, same_mean=False)
         model_dim = model.plda.dim
@@ -58,11 +61,10 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
         logger.info("source: %d vectors of %d speakers", len(labels), labels.max() + 1)
 
     logger.info("adapt: %d vectors of dimension %d", *adapt.vectors.shape)
-    name_broken(adapt, "They are left out")
+    name_broken(adapt, LEFT_OUT)
     _check_at_most(settings, "rank", model_dim, "dimensions of the model")
     _check_at_most(settings, "num_speakers", len(adapt), f"vectors of {adapt.name}")
-    read_provenance(adapt, *unlabelled.provenance_files)
-    read_known(adapt, args.known_labels)
+    read_provenance(adapt, unlabelled.provenance_files, read_known(adapt, args.known_labels).index)
     if args.start_labels:
         read_start(adapt, args.start_labels)
     if args.reference:

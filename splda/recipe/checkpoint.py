@@ -22,7 +22,7 @@ class Checkpoint:
         self._warnings = self._state.with_suffix(".json")
 
     def save(self, state: State) -> None:
-        if state.speakers:  # The run is over.
+        if state.result:  # The run is over.
             return
         write_text(self._warnings, json.dumps(self._given))
         write_state(self._state, SavedState(state, [], []))

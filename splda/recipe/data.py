@@ -1,7 +1,8 @@
 """Kaldi's data folders, which are only ever read."""
 
+import argparse
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 from splda.backend.checks import check_dimension, read_within_limits
 from splda.backend.labels import Labels
 from splda.backend.models import recognise
+from splda.backend.provenance import Lists
 from splda.backend.scoring import enrolment_means, scorable
 from splda.base.errors import SpldaError
 from splda.formats.folders import VECTOR_FILES, find, table_files
@@ -20,7 +22,7 @@ from splda.formats.kaldi.trials import Trials, read_trials
 
 logger = logging.getLogger(__name__)
 
-NO_TRIALS = Path("/dev/null")
+NO_TRIALS = NO_SOURCE = Path("/dev/null")
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,20 @@ class DataDir:
 
     path: Path
     spk2utt: Path | None = None
-    utt2uniq: Path | None = None
-    segments: Path | None = None
+    lists: Lists = field(default_factory=Lists)
+
+    @classmethod
+    def unlabelled(cls, args: argparse.Namespace) -> "DataDir":
+        """The <adapt-dir> of a command line, with the lists among its options."""
+        return cls(args.adapt_dir, None, Lists(*(getattr(args, name) for name in Lists._fields)))
 
     @property
-    def provenance_files(self) -> tuple[Path | None, Path | None]:
-        copies = self.utt2uniq or find(self.path, "utt2uniq")
-        return copies, self.segments or find(self.path, "segments")
+    def provenance_files(self) -> Lists:
+        """Groups and pairs are used only when asked for."""
+        own = {
+            name: getattr(self.lists, name) or find(self.path, name) for name in Lists._fields[:2]
+        }
+        return self.lists._replace(**own)
 
     @property
     def holds_only_a_model(self) -> bool:

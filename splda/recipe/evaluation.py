@@ -76,6 +76,8 @@ def _evaluate(
         "unadapted": (source, "unadapted", records[3]),
         "adapted": (adapted, "adapted", records[4]),
     }
+    if (exp.scores / "cosine").exists():  # A run of version 0.2 has none.
+        files = {"cosine": (source, "cosine", records[3])} | files
     if settings.as_norm:
         files["as-norm"] = adapted, "adapted.asnorm", records[4]
     systems, labels = {}, []

@@ -11,7 +11,7 @@ from splda.backend.checks import without_broken
 from splda.backend.folders import STATE_FILE, files_of, is_whole
 from splda.backend.models import model_files
 from splda.backend.records import RECORD_FILE, digest, of_files, of_table
-from splda.backend.scoring import score
+from splda.backend.scoring import cosines, score
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import write_scores
@@ -33,6 +33,10 @@ def score_trials(args: argparse.Namespace) -> None:
     out, folder, has_trials = args.scores_out, args.model_dir, args.trials != NO_TRIALS
     normalised, calibrated = (Path(f"{out}.{ending}") for ending in ("asnorm", "calibrated"))
     targets = [out, normalised, calibrated, line := beside(out, CALIBRATION_FILE)]
+    if cosine := args.cosine_out:
+        if cosine.parent != out.parent or cosine in targets:
+            raise SpldaError(f"--cosine-out must be another file in {out.parent}")
+        targets.append(cosine)
     sources = [args.trials, args.enroll_spk2utt, *files_of(folder)]
     record = beside(out, RECORD_FILE)
     with Stage(4, args, targets, lambda: [out] * has_trials, sources, record) as stage:
@@ -46,7 +50,7 @@ def score_trials(args: argparse.Namespace) -> None:
             return
 
         model, scores = _read_model(folder, args.mean_of), {}
-        as_norm = settings.as_norm and args.adapt
+        as_norm = settings.as_norm and args.adapt and not cosine
         calibrate = settings.calibrate and args.adapt and args.source_model
         if (settings.as_norm and not as_norm) or (settings.calibrate and not calibrate):
             logger.info("AS-norm needs --adapt, and calibration --source-model too")
@@ -60,6 +64,9 @@ def score_trials(args: argparse.Namespace) -> None:
             jobs = stage.jobs(out.name)
             both = score(model.plda, settings, *vectors, found.trials, cohort, jobs, out.name)
             scores = {out: both[0], normalised: both[1]} if as_norm else {out: both[0]}
+            if cosine:
+                centre = _centre(model, args.adapt)
+                scores[cosine] = cosines(centre, found.enroll, found.test, found.trials)
         if calibrate:
             domain = NewDomain(args.source_model, DataDir(args.adapt))
             counts = found.counts if found else np.ones(1)
@@ -94,3 +101,10 @@ def _read_model(path: Path, mean_of: Path | None) -> Backend:
         raise SpldaError(f"{mean_of} has no mean.vec, the mean of the new domain")
     model.check(VectorTable(["mean"], mean[None], str(mean_of)))
     return model.recentred(mean)
+
+
+def _centre(model: Backend, adapt: Path | None) -> np.ndarray:
+    """The mean of the new domain, which most models hold."""
+    if adapt is None or (model.preprocessing.centres and len(model.preprocessing.mean)):
+        return model.preprocessing.mean if len(model.preprocessing.mean) else np.zeros(1)
+    return without_broken(DataDir(adapt).vectors()).vectors.mean(axis=0, dtype=float)

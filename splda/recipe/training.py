@@ -6,12 +6,14 @@ from pathlib import Path
 
 from splda.backend import caveats
 from splda.backend.backend import Backend
+from splda.backend.checks import without_broken
 from splda.backend.folders import SUMMARY_FILE, files_of
 from splda.backend.labels import training_set
 from splda.backend.models import MODEL_FILES, model_files, recognise
 from splda.backend.records import of_files, of_labels, of_table
 from splda.backend.toolkits import WESPEAKER
-from splda.recipe.data import DataDir
+from splda.base.errors import SpldaError
+from splda.recipe.data import NO_SOURCE, DataDir
 from splda.recipe.stage import Stage
 
 logger = logging.getLogger(__name__)
@@ -20,9 +22,28 @@ logger = logging.getLogger(__name__)
 def train_source(source: DataDir, from_model: bool, out: Path, options: argparse.Namespace) -> None:
     """With `from_model`, the model in `source` is taken, though there may be vectors too."""
     targets = [out / name for name in (*MODEL_FILES, SUMMARY_FILE)]
-    with Stage(1, options, targets, lambda: files_of(out), [source.path]) as stage:
-        if not stage.is_users_own():
+    with Stage(1, options, targets, lambda: files_of(out), [source.path, options.adapt]) as stage:
+        if stage.is_users_own():
+            return
+        if source.path == NO_SOURCE:
+            _do_without(stage, options.adapt, out)
+        else:
             (_take if from_model or source.holds_only_a_model else _train)(stage, source, out)
+
+
+def _do_without(stage: Stage, adapt: Path | None, out: Path) -> None:
+    if adapt is None:
+        raise SpldaError("with no source, give --adapt, for the mean of the vectors")
+    table = without_broken(DataDir(adapt).vectors())
+    if stage.is_up_to_date({"the data in adapt/, for want of a source,": of_table(table)}):
+        return
+    if stage.settings.transform != "none":
+        logger.warning("the setting 'transform' is ignored: it takes a labelled source")
+    model = Backend.isotropic(table.vectors.shape[1]).recentred(
+        table.vectors.mean(axis=0, dtype=float)
+    )
+    with stage.writing():
+        model.write(out)
 
 
 def _take(stage: Stage, source: DataDir, out: Path) -> None:

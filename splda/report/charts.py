@@ -17,7 +17,7 @@ from splda.plda.metrics import ErrorCurve
 Drawing = Callable[[Axes], None]
 
 _GREY, _BLUE, _GREEN, _ORANGE, _INK = "#7d8794", "#1f63c6", "#12866f", "#d9730d", "#39424e"
-_COLOURS = {"unadapted": _GREY, "adapted": _BLUE, "as-norm": _GREEN}
+_COLOURS = {"cosine": _ORANGE, "unadapted": _GREY, "adapted": _BLUE, "as-norm": _GREEN}
 _STYLE = {
     "svg.hashsalt": "splda",  # Otherwise the names inside each picture are random.
     "svg.fonttype": "none",

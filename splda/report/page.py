@@ -2,6 +2,7 @@
 
 from splda.base.version import VERSION
 from splda.report import sections
+from splda.report.forecast import forecast
 from splda.report.markup import Html, tag
 from splda.report.style import STYLE
 from splda.report.summary import Summary
@@ -25,6 +26,7 @@ def report_html(summary: Summary) -> str:
             "section",
             tag("h1", verdict.headline),
             tag("p", " ".join(verdict.sentences)),
+            tag("p", forecast(summary.state)),
             css=f"verdict {verdict.tone}",
         ),
         *_warnings(summary.warnings),
@@ -56,12 +58,17 @@ def _warnings(warnings: list[str]) -> list[Html]:
 
 def _key_figures(summary: Summary) -> Html:
     settings, tiles = summary.settings, []
-    before, after = (summary.systems[name].errors for name in ("unadapted", "adapted"))
-    if before and after:
-        old, new = (errors.min_dcf(*settings.priors) for errors in (before, after))
+    if after := summary.systems["adapted"].errors:
+        rivals = summary.rivals.items()
+        eers = ", ".join(f"{errors.eer:.2f}% {name}" for name, errors in rivals)
+        costs = ", ".join(
+            f"{errors.min_dcf(*settings.priors):.3f} {name}" for name, errors in rivals
+        )
         tiles += [
-            _tile("Equal error rate", f"{after.eer:.2f}%", f"{before.eer:.2f}% unadapted"),
-            _tile(f"minDCF at {settings.cost_text()}", f"{new:.3f}", f"{old:.3f} unadapted"),
+            _tile("Equal error rate", f"{after.eer:.2f}%", eers),
+            _tile(
+                f"minDCF at {settings.cost_text()}", f"{after.min_dcf(*settings.priors):.3f}", costs
+            ),
         ]
     found = "none" if summary.state.tuning.fallback else f"{summary.speakers_found:,}"
     trust = summary.trust

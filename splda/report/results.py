@@ -1,16 +1,18 @@
 """The text of `RESULTS`. Scripts read it, so lines may be added but not changed."""
 
+from splda.report.forecast import forecast
 from splda.report.summary import Agreement, Brief, Summary
 
 
 def results_text(summary: Summary) -> str:
     parts = _data, _error_rates, _one_percent, _calibration, _adaptation
     sections = (section(summary) for section in parts)
-    return _text(*sections, summary.trust.lines(), _warnings(summary))
+    verdict = [f"verdict: {forecast(summary.state)}"]
+    return _text(*sections, summary.trust.lines(), verdict, _warnings(summary))
 
 
 def brief_text(brief: Brief) -> str:
-    lines = [f"method: your own, in {brief.model}"]
+    lines = [f"method: your own, in {brief.model}", "verdict: The model is your own."]
     if brief.speakers:
         lines.append(f"speakers found: {brief.speakers}")
     lines += _agreement(brief.agreement)
@@ -82,10 +84,10 @@ def _adaptation(summary: Summary) -> list[str]:
             "is the source's, re-centred and shrunk, and each vector is its own speaker"
         )
     elif settings.method == "vb":
-        lines.append(f"model: {settings.model}")
+        lines += [f"model: {settings.model}", f"prior: {settings.chosen_prior}"]
         lines.append(f"weight of the source, in vectors: {tuning.source_vectors:.0f}")
     if settings.method == "vb":
-        lines.append(f"shrinkage: {tuning.shrinkage:g}")
+        lines.append(f"shrinkage: {tuning.shrinkage or summary.state.choice.shrinkage:g}")
     return [*lines, f"rank: {summary.systems['adapted'].model.rank}"]
 
 

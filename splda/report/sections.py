@@ -28,6 +28,7 @@ def all_of(summary: Summary) -> list[Html]:
         "Calibration": _calibration(summary),
         "Adaptation": _adaptation(summary),
         "Least certain vectors": _least_certain(summary),
+        "Pairs to listen to": _review(summary),
         "Settings": _settings(summary.settings),
     }
     return [tag("section", tag("h2", title), *parts) for title, parts in contents.items() if parts]
@@ -40,7 +41,7 @@ def _trials(summary: Summary) -> list[Html]:
         figures.append(_figure("DET curves", caption, partial(charts.det_curves, curves=curves)))
         figures.append(_operating_points(curves))
     for name, system in summary.systems.items():
-        if system.scores is None:
+        if system.scores is None or name == "cosine":
             continue
         threshold = None
         if summary.calibration and name == summary.last_system:
@@ -98,7 +99,7 @@ def _adaptation(summary: Summary) -> list[Html]:
         note = f"Vectors taken for copies or pieces: {copies:,}. Each recording counts once here."
         notes.append(tag("p", note, css="note"))
     if not state.tuning.fallback:
-        sizes = np.unique(state.of_recordings().labels, return_counts=True)[1]
+        sizes = np.unique(state.of_originals().labels, return_counts=True)[1]
         caption = (
             f"Median {np.median(sizes):g}, largest {sizes.max():,}. "
             f"Speakers with one {unit}: {np.count_nonzero(sizes == 1):,}."
@@ -140,12 +141,12 @@ def _iterations(summary: Summary) -> list[Html]:
 
 def _least_certain(summary: Summary) -> list[Html]:
     state, trust = summary.state, summary.trust
-    if trust.confidence is None or trust.refusal:
+    if trust.refusal:
         return []
     # Copies share their speaker and their confidence, so the first stands for all.
     vectors = np.arange(trust.vectors)
-    if state.recordings is not None:
-        vectors = np.unique(state.recordings, return_index=True)[1]
+    if state.originals is not None:
+        vectors = np.unique(state.originals, return_index=True)[1]
     confidence, labels = state.confidence[vectors], state.labels[vectors]
     doubtful = np.flatnonzero(confidence < _CERTAIN)
     if len(doubtful) == 0:
@@ -154,7 +155,7 @@ def _least_certain(summary: Summary) -> list[Html]:
     least = doubtful[np.argsort(confidence[doubtful], kind="stable")[:_LEAST_CERTAIN]]
     note = (
         f"The mean confidence is {trust.confidence:.0%}, and {np.count_nonzero(confidence < 0.9):,}"
-        f" of {len(confidence):,} {_unit(summary)}s are below 90%. Listen to these first."
+        f" of {len(confidence):,} {_unit(summary)}s are below 90%."
     )
     sizes = np.bincount(labels)
     columns = {
@@ -167,6 +168,20 @@ def _least_certain(summary: Summary) -> list[Html]:
         columns["Runner-up"] = others
     rows = (row(*cells) for cells in zip(*columns.values(), strict=True))
     return [tag("p", note, css="note"), table(list(columns), rows)]
+
+
+def _review(summary: Summary) -> list[Html]:
+    if not len(pairs := summary.state.review[:_LEAST_CERTAIN]):
+        return []
+    note = (
+        "These are the first lines of adapt/review. Add target or nontarget to each line that you "
+        "listen to, and run again with that file as --pairs."
+    )
+    keys, labels = summary.keys, summary.state.labels
+    rows = (
+        row(keys[i], keys[j], "one speaker" if labels[i] == labels[j] else "two") for i, j in pairs
+    )
+    return [tag("p", note, css="note"), table(["First", "Second", "Taken for"], rows)]
 
 
 def _runner_up(summary: Summary, vector: int) -> str:

@@ -53,7 +53,7 @@ class Brief:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """`systems` holds "unadapted", "adapted" and, if asked for, "as-norm".
+    """`systems` holds "cosine" if it was scored, "unadapted", "adapted" and perhaps "as-norm".
 
     `keys` names the rows of `state`, and `calibration` is for the scores of the last system.
     """
@@ -78,6 +78,12 @@ class Summary:
     @cached_property
     def trust(self) -> Trust:
         return Trust.of(self.state)
+
+    @property
+    def rivals(self) -> dict[str, ErrorCurve]:
+        """The errors of what the user had before adaptation."""
+        had = ((name, self.systems.get(name)) for name in ("unadapted", "cosine"))
+        return {name: system.errors for name, system in had if system and system.errors}
 
     @property
     def last_system(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from splda.adaptation.state import State
 
 # The count of speakers is in doubt below this mean confidence, or if the rounds end this far apart.
-_LOW_CONFIDENCE, _UNSETTLED = 0.75, 1.5
+LOW_CONFIDENCE, _UNSETTLED = 0.65, 1.5
 # From this share of the vectors on, copies are part of the verdict.
 _MANY_COPIES = 0.1
 
@@ -18,32 +18,30 @@ class Trust:
 
     Attributes:
         alone: the speakers found who have one recording. A poor recording often ends so.
-        confidence: the mean, or None if no iteration has weighed the labels.
+        confidence: the mean.
         doubt: why the count of speakers is uncertain, or "" if the run shows no reason.
     """
 
     vectors: int
     copies: int
     alone: int
-    confidence: float | None
+    confidence: float
     doubt: str
     refusal: str
 
     @classmethod
     def of(cls, state: State) -> "Trust":
-        rounds = [row.round for row in state.history]
-        is_weighed = rounds.count(rounds[-1]) > 1
-        confidence = float(state.of_recordings().confidence.mean()) if is_weighed else None
+        confidence = float(state.of_originals().confidence.mean())
         counts = list({row.round: row.speakers for row in state.history}.values())
         reasons = []
-        if confidence is not None and confidence < _LOW_CONFIDENCE:
+        if confidence < LOW_CONFIDENCE:
             reasons.append(f"the average vector is only {confidence:.0%} sure of its speaker")
         if max(counts) >= _UNSETTLED * min(counts):
             reasons.append(f"the rounds ended with between {min(counts)} and {max(counts)}")
         doubt = ", and ".join(reasons)
-        alone = int(np.sum(np.bincount(state.of_recordings().labels) == 1))
+        alone = int(np.sum(np.bincount(state.of_originals().labels) == 1))
         return cls(
-            len(state.confidence), state.copies, alone, confidence, doubt, state.tuning.refusal
+            len(state.confidence), state.duplicates, alone, confidence, doubt, state.tuning.refusal
         )
 
     @property
@@ -59,7 +57,7 @@ class Trust:
         lines = []
         if self.copies:
             lines.append(f"taken for copies: {self.copies}  (leaving {self.recordings} recordings)")
-        if self.confidence is not None and not self.refusal:
+        if not self.refusal:
             lines.append(f"speakers with one recording: {self.alone}")
             lines.append(f"mean confidence: {self.confidence:.3f}")
         if self.doubt:

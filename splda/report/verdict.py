@@ -26,6 +26,14 @@ def verdict_of(summary: Summary) -> Verdict:
     before, after = (summary.systems[name].errors for name in ("unadapted", "adapted"))
     if before and after and summary.is_target is not None:
         verdict = _compare(before, after, summary.is_target, summary.settings.priors)
+        cosine = summary.rivals.get("cosine")
+        if cosine and cosine.eer < before.eer and after.eer > (1 + _EER_CHANGE) * cosine.eer:
+            advice = f"Cosine has an equal error rate of {cosine.eer:.2f}%."
+            verdict = Verdict(
+                "unsure" if verdict.tone == "good" else verdict.tone,
+                f"{verdict.headline}; cosine does better",
+                [*verdict.sentences, advice],
+            )
     else:
         cause = "There are no labelled trials of both kinds, so nothing here shows that it helped."
         verdict = Verdict("unsure", "Adaptation was not tested", [cause])

@@ -56,39 +56,37 @@ class Settings:
         "move the source model and its statistics to the new data's mean, if that is far off")
     shrinkage: float | str = _setting(
         "auto", SHARE.or_word("auto"), 2,
-        "how far the within-speaker covariance is pulled toward isotropic; auto tries it on "
-        "held-out speakers")
+        "how far the within-speaker covariance is pulled toward isotropic; auto lets the data "
+        "decide, for both covariances")
     excess_share: float = _setting(
-        0.6, SHARE, 2,
+        0.0, SHARE, 2,
         "share of the new data's excess variance that AHC takes for channel")
     least_psi: float = _setting(
         0.02, SHARE, 2,
         "floor on the starting model's psi, so that the speaker space can gain directions")
     find_copies: bool = _setting(
         True, FLAG, 2,
-        "count vectors that are far too alike to be independent as one recording")
+        "count vectors that are far too alike to be independent as one")
     start: str = _setting(
         "cosine", one_of("cosine", "plda", "random", "labels"), 2,
         "first labels: AHC on cosines in the speaker space, AHC on the model's scores, speakers "
         "drawn from the prior, or labels that you give")
     num_speakers: int | tuple[int, ...] | str = _setting(
         "auto", whole(1).or_word("auto").or_list(), 2,
-        "speakers to start with; of a list, the count with the best bound; under prior sizes, "
-        "more may be born")
+        "speakers to start with; of a list, the count with the best bound")
     threshold: float = _setting(
         0.0, REAL, 2,
         "score at which AHC stops, for start plda with num_speakers auto")
     check_merges: bool = _setting(
         True, FLAG, 2,
-        "for start cosine with num_speakers auto, undo the merges that the model rejects")
+        "has no effect, as the learnt rule judges every merge")
     exact_limit: int = _setting(
         5000, whole(0), 2,
-        "most vectors for which AHC scores all pairs, for start plda or a given num_speakers, and "
-        "prior dirichlet scores all speakers; above it, jobs also share the clustering")
+        "most vectors for which start plda scores all pairs, and prior dirichlet all speakers")
     shortlist: int = _setting(
         16, whole(2), 2,
-        "neighbours of a vector, whose speakers it may join; under prior dirichlet, the speakers "
-        "that it is scored against, above exact_limit and 32 times as many speakers")
+        "under prior dirichlet, the speakers that a vector is scored against, above exact_limit "
+        "and 32 times as many speakers")
     seed: int = _setting(
         0, whole(0), 2,
         "seed of every random choice in clustering and adaptation")
@@ -100,15 +98,16 @@ class Settings:
         "point", one_of("point", "bayes"), 3,
         "point estimates of the parameters, or their posteriors")
     prior: str = _setting(
-        "auto", one_of("auto", "sizes", "dirichlet"), 3,
-        "the prior on partitions: a learnt law of sizes, or the paper's; auto is dirichlet if you "
-        "change num_speakers or anything marked 'prior dirichlet:', and otherwise sizes")
+        "auto", one_of("auto", "learnt", "dirichlet", "sizes"), 3,
+        "how q(θ) is updated: as one partition under the learnt prior (also spelt sizes), or as "
+        "in the paper; auto is learnt, unless num_speakers or a setting marked 'prior dirichlet:' "
+        "is changed")
     eta: float | str = _setting(
         "auto", POSITIVE_SHARE.or_word("auto"), 3,
-        "η, the weight of the source data; auto counts it as 800 vectors, or all if it has fewer")
+        "η, the weight of the source data; auto takes it from how far the domain has moved")
     fallback: bool = _setting(
         True, FLAG, 3,
-        "keep the source model where the data shows no speakers, or those found fail a check")
+        "export the source model or cosine, where the data speaks for that")
     rounds: int = _setting(
         3, whole(1, 100_000), 3,
         "rounds of AHC and VB, each with the model that the last one made")
@@ -139,14 +138,14 @@ class Settings:
         "prior dirichlet: drop each speaker that is no vector's likeliest")
     merge: str = _setting(
         "evidence", one_of("evidence", "responsibilities", "both", "none"), 3,
-        "merge speakers whose union is likelier, or none; prior dirichlet: those whose "
-        "responsibilities are alike, or both")
+        "under prior dirichlet, merge speakers whose union is likelier, or whose responsibilities "
+        "are alike, or both, or none")
     merge_likeness: float = _setting(
         0.5, POSITIVE_SHARE, 3,
         "cosine between two speakers' responsibilities from which merge takes them for alike")
     minimum_divergence: bool = _setting(
         True, FLAG, 3,
-        "refit the axes of y after each update of the parameters, in the last round")
+        "refit the axes of y after each update of the parameters")
     samples: int = _setting(
         0, whole(0, 100_000), 3,
         "prior dirichlet: K, hard samples of q(θ) for each update of the parameters; 0 uses q(θ) "
@@ -238,7 +237,8 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             object.__setattr__(self, setting.name, parse(setting.name, getattr(self, setting.name)))
-        if self.prior == "sizes" and (self.kappa < 1 or self.samples or "tau0" in self.estimate):
+        is_soft = self.kappa < 1 or self.samples or "tau0" in self.estimate
+        if is_soft and self.chosen_prior == "learnt":
             raise SpldaError("annealing, sampling and estimating tau0 need prior dirichlet")
         own_costs = self.c_miss != self.c_fa or self.p_target not in (0.01, _SRE18_P_TARGETS)
         if self.protocol != "none" and own_costs:
@@ -266,11 +266,26 @@ class Settings:
         return " and ".join(f"{p:g}" for p in chosen) + prices
 
     @property
-    def learns_sizes(self) -> bool:
-        if self.prior != "auto":
-            return self.prior == "sizes"
-        changed = any(getattr(self, name) != getattr(Settings, name) for name in _DIRICHLET_ONLY)
-        return not changed and "tau0" not in self.estimate and self.merge in ("evidence", "none")
+    def chosen_prior(self) -> str:
+        """How q(θ) is updated: "learnt" or "dirichlet"."""
+        if self.prior == "auto":
+            return "dirichlet" if self.asking_for_dirichlet else "learnt"
+        return "learnt" if self.prior == "sizes" else self.prior
+
+    @property
+    def asking_for_dirichlet(self) -> list[str]:
+        """The settings that were changed to what only the paper's q(θ) can do."""
+        names = [name for name in _DIRICHLET_ONLY if self.is_changed(name)]
+        names += ["estimate"] * ("tau0" in self.estimate)
+        return names + ["merge"] * (self.merge in ("responsibilities", "both"))
+
+    @property
+    def chooses_model(self) -> bool:
+        """Whether the data decides which model is exported. It does not overrule the user."""
+        return self.method == "vb" and self.fallback and self.eta == self.shrinkage == "auto"
+
+    def is_changed(self, name: str) -> bool:
+        return bool(getattr(self, name) != getattr(Settings, name))
 
     def part(self, kind: type[_Part]) -> _Part:
         """The few settings that a dataclass has fields for."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -11,7 +12,7 @@ from splda.base.errors import SpldaError
 from splda.base.linalg import diagonalise, log_det, symmetric
 from splda.plda.model import Plda, limit_rank
 from splda.vb.hyperparameters import best_gamma_prior
-from splda.vb.parameters import Regulariser, aligned_loadings
+from splda.vb.parameters import Regulariser, aligned_loadings, with_offset
 from splda.vb.point import PointEstimate
 from splda.vb.rows import RowPosterior
 from splda.vb.speakers import LOG_2PI, Accumulators, Expectations
@@ -58,6 +59,8 @@ class BayesianEstimate:
         alpha_shape, alpha_rates: a′ and b′ of q(α), the latter (n_y,).
         within, degrees: q(W) is a Wishart with `degrees` degrees of freedom and mean `within`⁻¹.
     """
+
+    kind: ClassVar[str] = "bayes"
 
     priors: Priors
     rows: RowPosterior
@@ -188,6 +191,10 @@ class BayesianEstimate:
     def centred_on(self, model: Plda) -> "BayesianEstimate":
         rows = replace(self.rows, means=aligned_loadings(model, self.rows.means))
         return replace(self, rows=rows, within=model.within)
+
+    def moved(self, offset: np.ndarray) -> "BayesianEstimate":
+        rows = replace(self.rows, means=with_offset(self.rows.means, offset))
+        return replace(self, rows=rows, priors=replace(self.priors, mu0=self.priors.mu0 + offset))
 
     def bound(self) -> float:
         return self._bound_of_rows() + self._bound_of_alpha() + self._bound_of_within()

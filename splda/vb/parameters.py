@@ -1,7 +1,7 @@
 """The estimate or the posterior of (μ, V, W). The paper's two models differ in nothing else."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Regulariser:
 class Parameters(Protocol):
     """Values are immutable: each update returns a new one."""
 
+    kind: ClassVar[str]  # The `model` setting.
+
     @property
     def expectations(self) -> Expectations: ...
 
@@ -37,6 +39,12 @@ class Parameters(Protocol):
 
     def centred_on(self, model: Plda) -> "Parameters":
         """These parameters, with their mean moved to `model`."""
+
+    def with_best_priors(self, free: tuple[str, ...], isotropic_beta: bool) -> "Parameters":
+        """Maximise the bound over the hyperparameters that are `free`."""
+
+    def moved(self, offset: np.ndarray) -> "Parameters":
+        """The parameters of vectors with `offset` added to each."""
 
     def bound(self) -> float:
         """E[ln P − ln q] of the parameters."""
@@ -57,3 +65,8 @@ def aligned_loadings(model: Plda, reference: np.ndarray) -> np.ndarray:
     loadings = model.loadings[:, : target.shape[1]]
     left, _, right = np.linalg.svd(loadings.T @ target, full_matrices=False)
     return np.column_stack([loadings @ left @ right, model.mean])
+
+
+def with_offset(loadings: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """[V, μ + offset]."""
+    return np.column_stack([loadings[:, :-1], loadings[:, -1] + offset])

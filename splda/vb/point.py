@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from splda.base.linalg import log_det, symmetric
 from splda.plda.model import Plda
-from splda.vb.parameters import Regulariser, aligned_loadings
+from splda.vb.parameters import Regulariser, aligned_loadings, with_offset
 from splda.vb.speakers import Accumulators, Expectations
 
 
 @dataclass(frozen=True, eq=False)
 class PointEstimate:
     """`loadings` is Ṽ = [V μ], (d, n_y + 1), and `within` is W⁻¹, (d, d)."""
+
+    kind: ClassVar[str] = "point"
 
     loadings: np.ndarray
     within: np.ndarray
@@ -50,6 +53,12 @@ class PointEstimate:
 
     def centred_on(self, model: Plda) -> "PointEstimate":
         return PointEstimate(aligned_loadings(model, self.loadings), model.within)
+
+    def with_best_priors(self, free: tuple[str, ...], isotropic_beta: bool) -> "PointEstimate":
+        return self
+
+    def moved(self, offset: np.ndarray) -> "PointEstimate":
+        return replace(self, loadings=with_offset(self.loadings, offset))
 
     def bound(self) -> float:
         return 0.0

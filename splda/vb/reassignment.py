@@ -1,4 +1,8 @@
-"""Give each vector to the speaker that predicts it best from the other vectors, or to a new one."""
+"""Give each vector to the speaker that predicts it best from the other vectors.
+
+On the model's axes, a speaker whose n vectors sum to F predicts another as N(m, 1 + g), where
+g = ψ / (1 + nψ) and m = g·F. Its prior odds are n, as under the paper's Dirichlet.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,126 +11,81 @@ import numpy as np
 
 from splda.base.linalg import blocks, pair_dots, project_roughly, row_dots
 from splda.base.work import on_all_cores
-from splda.clustering.chance import Yardstick
 from splda.plda.model import Plda
-
-NEW = -1
-
-# A poor recording has more noise and, once its length is normalised, less of its speaker. Under a
-# plain Gaussian it would be a speaker of its own. So the noise is a Student's t with these degrees
-# of freedom, and the speaker's part has a gain with this variance about 1.
-_DEGREES, _GAIN_VARIANCE = 100, 0.15
-# The model's errors are correlated across dimensions, so its odds are too high. Confidences come
-# from this power of them.
-_TEMPERING = 0.2
+from splda.plda.statistics import sum_by_label
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
-    """For each vector: its best speaker or NEW, the best besides its present one, and P(best)."""
-
-    best: np.ndarray
-    other: np.ndarray
-    confidence: np.ndarray
+class Moves:
+    labels: np.ndarray
 
     @classmethod
-    def join(cls, parts: Iterator["Choices"]) -> "Choices":
-        columns = zip(*((part.best, part.other, part.confidence) for part in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
+    def join(cls, parts: Iterator["Moves"]) -> "Moves":
+        return cls(np.concatenate([part.labels for part in parts]))
 
 
 @dataclass(frozen=True, eq=False)
 class Reassignment:
-    """The work for some vectors.
+    """The work for some vectors. Singletons neither move nor are joined.
 
     Attributes:
-        sizes, sums: N_i, and F_i on the model's axes about its mean, (M,) and (M, d).
-        log_odds: the prior odds of joining n other vectors against being new, by n.
-        loyalty: further log odds for the speaker that a vector has now.
+        sizes, sums: n and F for each speaker, (M,) and (M, d).
         candidates: for each vector, its present speaker and then those of its neighbours, (N, k).
-        yardstick: a model from another domain can take strangers for one speaker, with high odds.
-            So a vector joins no speaker whose cosine with it chance would explain.
+        loyalty: further log odds for the present speaker, (N,).
     """
 
     model: Plda
     sizes: np.ndarray
     sums: np.ndarray
-    log_odds: np.ndarray
-    loyalty: float
     candidates: np.ndarray
-    yardstick: Yardstick | None = None
+    loyalty: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: Plda,
+        vectors: np.ndarray,
+        labels: np.ndarray,
+        neighbours: np.ndarray,
+        loyalty: np.ndarray,
+    ) -> "Reassignment":
+        sizes, sums = np.bincount(labels), sum_by_label(vectors, labels, dtype=np.float32)
+        for rows in blocks(*sums.shape):
+            sums[rows] = (sums[rows] - np.outer(sizes[rows], model.mean)) @ model.transform.T
+        labels = labels.astype(np.int32)
+        return cls(model, sizes, sums, np.column_stack([labels, labels[neighbours]]), loyalty)
 
     def share(self, rows: slice) -> "Reassignment":
-        return replace(self, candidates=self.candidates[rows])
+        return replace(self, candidates=self.candidates[rows], loyalty=self.loyalty[rows])
 
-    def run(self, vectors: np.ndarray) -> Choices:
+    def run(self, vectors: np.ndarray) -> Moves:
         # Speakers with the same number of other vectors share their variances.
         counts = np.unique(np.hstack([0, self.sizes, self.sizes - 1]))
         psi, group = self.model.psi, np.searchsorted(counts, self.sizes)
         pulls = (psi / (1 + counts[:, None] * psi)).astype(np.float32)
         precisions = 1 / (1 + pulls)
-        log_dets = np.log(precisions).sum(axis=1)
+        constants = np.log(precisions).sum(axis=1) / 2 + np.log(np.maximum(counts, 1))
         slopes, energies = np.empty_like(self.sums), np.empty(len(self.sums), np.float32)
         for rows in blocks(*slopes.shape):
             means = self.sums[rows] * pulls[group[rows]]
             slopes[rows] = means * precisions[group[rows]]
-            energies[rows] = row_dots(slopes[rows], means)
-        from_axes = np.linalg.inv(self.model.transform).T
+            energies[rows] = row_dots(slopes[rows], means) / 2
 
-        def choose(rows: slice) -> Choices:
+        def choose(rows: slice) -> Moves:
             points = project_roughly(vectors[rows], self.model.mean, self.model.transform)
             own, others = self.candidates[rows, 0], np.sort(self.candidates[rows, 1:], axis=1)
-            squares = points**2 @ precisions.T
-            new = _log_density(squares[:, 0], 0, 0, log_dets[0], len(psi))
-            scores = np.full((len(own), 2 + others.shape[1]), -np.inf, np.float32)
-            scores[:, 1] = 0
+            by_count, at = constants - points**2 @ precisions.T / 2, group[own] - 1
+            means, every = (self.sums[own] - points) * pulls[at], np.arange(len(own))
+            staying = row_dots(means * precisions[at], points - means / 2) + by_count[every, at]
 
-            def log_odds(
-                row: np.ndarray, at: np.ndarray, dot: np.ndarray, energy: np.ndarray
-            ) -> np.ndarray:
-                density = _log_density(squares[row, at], dot, energy, log_dets[at], len(psi))
-                return density - new[row] + self.log_odds[counts[at]]
+            is_new = (np.diff(others, prepend=-1) > 0) & (others != own[:, None])
+            row, place = np.nonzero(
+                is_new & (np.minimum(self.sizes[others].T, self.sizes[own]).T > 1)
+            )
+            speaker, moving = others[row, place], np.full(others.shape, -np.inf)
+            moving[row, place] = pair_dots(points, row, slopes, speaker) - energies[speaker]
+            moving[row, place] += by_count[row, group[speaker]]
+            moves = moving.max(axis=1) > staying + self.loyalty[rows]
+            return Moves(np.where(moves, others[every, moving.argmax(axis=1)], own))
 
-            row = np.flatnonzero(self.sizes[own] > 1)
-            at = group[own[row]] - 1
-            means = (self.sums[own[row]] - points[row]) * pulls[at]
-            slope = means * precisions[at]
-            scores[row, 0] = log_odds(row, at, row_dots(slope, points[row]), row_dots(slope, means))
-            scores[np.arange(len(own)), (self.sizes[own] == 1).astype(int)] += self.loyalty
-
-            row, place = np.nonzero((np.diff(others, prepend=-1) > 0) & (others != own[:, None]))
-            speaker = others[row, place]
-            dots = pair_dots(points, row, slopes, speaker)
-            scores[row, 2 + place] = log_odds(row, group[speaker], dots, energies[speaker])
-            speakers = np.column_stack([own, np.full(len(own), NEW), others])
-            barred = np.zeros(scores.shape, bool)
-            if self.yardstick:
-                row, place = np.nonzero(scores > scores[:, :2].max(axis=1, keepdims=True))
-                speaker = speakers[row, place]
-                means = self.sums[speaker] / self.sizes[speaker, None] @ from_axes + self.model.mean
-                barred[row, place] = ~self.yardstick.allows(vectors[rows][row], means)
-            return _choices(scores, speakers, barred)
-
-        return Choices.join(on_all_cores(choose, list(blocks(len(vectors), len(psi), 1 << 20))))
-
-
-def _log_density(
-    square: np.ndarray,
-    dot: np.ndarray | float,
-    energy: np.ndarray | float,
-    log_det: np.ndarray,
-    dim: int,
-) -> np.ndarray:
-    """ln p(u) + const, for a mean m and a precision P, from uᵀPu, uᵀPm, mᵀPm and ln |P|."""
-    widening = 1 + _GAIN_VARIANCE * energy
-    distance = square - 2 * dot + energy - _GAIN_VARIANCE * (dot - energy) ** 2 / widening
-    misfit = (_DEGREES + dim) * np.log1p(np.maximum(distance, 0) / _DEGREES)
-    return (log_det - np.log(widening) - misfit) / 2
-
-
-def _choices(scores: np.ndarray, speakers: np.ndarray, barred: np.ndarray) -> Choices:
-    """The first two columns are a vector's present speaker and NEW."""
-    rows, best = np.arange(len(scores)), np.where(barred, -np.inf, scores).argmax(axis=1)
-    odds = np.exp(_TEMPERING * (scores - scores[rows, best, None]))
-    other = speakers[rows, 2 + scores[:, 2:].argmax(axis=1)]
-    return Choices(speakers[rows, best], other, 1 / odds.sum(axis=1))
+        return Moves.join(on_all_cores(choose, list(blocks(len(vectors), len(psi), 1 << 20))))

@@ -27,7 +27,7 @@ def draw(seed, speakers, count):
 def adapted(speakers, count, **settings):
     """With next to no weight on the source, the model overfits its few speakers."""
     vectors, labels = draw(0, speakers, count)
-    problem = Problem(TRUTH, vectors, Settings(eta=0.01, iterations=0, **settings))
+    problem = Problem(TRUTH, vectors, Settings(eta=0.01, shrinkage=0.2, iterations=0, **settings))
     return problem, adapt(problem, labels)
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 from splda.adaptation import rounds
-from splda.adaptation.start import impose_known, random_speakers, widened
+from splda.adaptation.start import impose_known, random_speakers
 from splda.base.errors import SpldaError
 from tests.planted import adapt, rand_index, task
 
@@ -22,7 +22,7 @@ def test_the_printed_start_is_the_supervised_model():
 
 def test_the_default_start_moves_to_the_new_mean_and_revives_dead_directions():
     case = task(rank=5, shift=2.0)
-    start = case.problem(excess_share=0).starting_model
+    start = case.problem().starting_model
     assert_allclose(start.mean, case.vectors.mean(axis=0))
     assert case.model.psi.min() < 0.005 < 0.015 < start.psi.min()
 
@@ -89,16 +89,17 @@ def with_a_loud_channel(case):
     return replace(case, vectors=case.vectors + np.outer(noise, direction))
 
 
-def test_a_new_direction_is_partly_taken_for_channel_and_no_other_is():
-    case = with_a_loud_channel(task(speakers=300, shift=0.0))
-    model = case.model
-    extra = widened(case.problem(), model).within - model.within
-    on_axes = np.diag(model.transform @ extra @ model.transform.T)
-    assert 0.5 * 0.6 * 30**2 < on_axes[0] < 0.6 * 30**2
-    assert on_axes[1:].max() < 0.01 * on_axes[0]
-
-
-def test_a_loud_new_channel_does_not_decide_the_first_clusters():
+def test_excess_share_keeps_a_loud_new_channel_out_of_the_first_clusters():
     case = with_a_loud_channel(task(dim=40, strength=10.0, shift=0.0))
-    wary, blind = (rounds.first_labels(case.problem(**x)) for x in ({}, {"excess_share": 0}))
+    wary, blind = (rounds.first_labels(case.problem(excess_share=x)) for x in (0.6, 0))
     assert rand_index(wary, case.labels) > 0.9 > rand_index(blind, case.labels)
+
+
+def test_the_rounds_learn_a_loud_new_channel():
+    case = with_a_loud_channel(task(dim=40, strength=10.0, shift=0.0))
+    assert rand_index(adapt(case.problem()).labels, case.labels) > 0.9
+
+
+def test_one_named_vector_does_not_name_a_cluster_of_newcomers():
+    labels, known = np.repeat([0, 1], [6, 6]), np.array([0, 0, 0, -1, -1, -1, 0] + [-1] * 5)
+    assert impose_known(labels, known).tolist() == [0] * 7 + [1] * 5

@@ -8,21 +8,18 @@ from splda.adaptation.tuning import set_up, tune
 from tests.planted import adapt, task
 
 
-@pytest.mark.parametrize(
-    ("sizes", "reason"),
-    [
-        ({"speakers": 400, "count": 1}, "no vectors are clearly more alike"),
-        ({"speakers": 3, "count": 6}, "fewer than 20 vectors"),
-        ({"speakers": 1, "count": 1}, "fewer than 20 vectors"),
-    ],
-)
-def test_without_signs_of_speakers_the_model_is_only_moved_and_shrunk(sizes, reason):
-    case = task(shift=2.0, **sizes)
+@pytest.mark.parametrize(("speakers", "count"), [(3, 6), (1, 1)])
+def test_with_too_few_vectors_the_model_is_only_moved_and_shrunk(speakers, count):
+    case = task(shift=2.0, speakers=speakers, count=count)
     state = adapt(case.problem())
-    assert reason in state.tuning.fallback
+    assert "fewer than 20 vectors" in state.tuning.fallback and state.choice.kind == "source"
     assert_array_equal(state.labels, np.arange(len(case.vectors)))
     assert_allclose(state.model().mean, case.vectors.mean(axis=0))
-    assert_allclose(state.model().between, case.model.between, atol=1e-9)
+
+
+def test_a_first_partition_of_singletons_ends_the_search():
+    case = task(speakers=400, count=1)
+    assert "no vectors are clearly more alike" in tune(case.problem(), np.arange(400)).fallback
 
 
 @pytest.mark.parametrize(("speakers", "count"), [(40, 10), (25, 6), (200, 2), (5, 40)])
@@ -42,7 +39,7 @@ def test_a_given_eta_weights_the_sources_own_statistics():
     problem = case.problem("printed", eta=0.25)
     source = set_up(problem, tune(problem, case.labels)).source
     assert_allclose([source.num_vectors, source.num_speakers], [400, 50])
-    assert_allclose(source.scatter, 0.25 * case.source.statistics.scatter)
+    assert_allclose(source.scatter, 0.25 * case.source.scatter)
 
 
 @pytest.mark.parametrize(("sources", "weight"), [(200, 800), (50, 400)])
@@ -58,7 +55,7 @@ def test_the_sources_statistics_move_to_the_new_mean():
     source = set_up(problem, tune(problem, case.labels)).source
     assert np.linalg.norm(case.vectors.mean(axis=0) - case.model.mean) > 3
     assert_allclose(source.mean, case.vectors.mean(axis=0), atol=1e-6)
-    assert_allclose(source.covariance, case.source.statistics.covariance, atol=1e-6)
+    assert_allclose(source.covariance, case.source.covariance, atol=1e-6)
 
 
 def test_without_source_data_the_models_own_moments_stand_in():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import splda
 from splda import SpldaError
 from splda.adaptation.problem import Problem
-from splda.backend.provenance import read_provenance
+from splda.backend.provenance import Lists, read_provenance
 from splda.formats.kaldi.segments import read_segments
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from tests.harness import stages, step, warnings_in, write_rows
@@ -18,19 +18,25 @@ TABLE = VectorTable(list("abcde"), np.eye(5), "table")
 
 def test_copies_share_a_number_and_unlisted_vectors_stand_alone(tmp_path):
     (tmp_path / "u").write_text("b a\nc x\nd x\nabsent x\n")
-    assert read_provenance(TABLE, tmp_path / "u", None).originals.tolist() == [0, 0, 1, 1, 2]
+    assert read_provenance(TABLE, Lists(tmp_path / "u")).originals.tolist() == [0, 0, 1, 1, 2]
 
 
 def test_segments_may_have_a_channel_and_run_to_the_end(tmp_path):
     (tmp_path / "s").write_text("a r 0.5 -1 0\nb r 3 7.5 0\nc r 1 2 1\nabsent r 0 1 1\n")
-    found = read_provenance(TABLE, None, tmp_path / "s")
+    found = read_provenance(TABLE, Lists(segments=tmp_path / "s"))
     assert found.recordings.tolist() == [0, 0, 1, 2, 3]
     assert found.times.tolist() == [[0.5, 7.5], [3, 7.5], [1, 2], [0, 1], [0, 1]]
 
 
 def test_a_list_of_other_utterances_is_pointed_out(tmp_path, caplog):
     (tmp_path / "s").write_text("x r 0 1\n")
-    assert read_provenance(TABLE, None, tmp_path / "s").recordings.tolist() == [0, 1, 2, 3, 4]
+    assert read_provenance(TABLE, Lists(segments=tmp_path / "s")).recordings.tolist() == [
+        0,
+        1,
+        2,
+        3,
+        4,
+    ]
     assert "none of its utterances" in warnings_in(caplog)[0]
 
 

@@ -4,7 +4,6 @@ They come from a run of the recipe on the synthetic data of stored/data.
 """
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +25,11 @@ def arrays_of(path):
         return dict(loaded)
 
 
-def assert_holds_all_of(copy, original):
+def assert_holds_all_of(copy, original, *dropped):
+    """The rounds' models have become the exported one, and the cosines' were only a cache."""
     copied = arrays_of(copy)
     for name, array in arrays_of(original).items():
-        if name != "format_version":
+        if name not in ("format_version", *dropped) and not name.startswith(("round_", "cosine_")):
             np.testing.assert_array_equal(copied[name], array, name)
 
 
@@ -38,7 +38,11 @@ def test_a_version_1_state_opens_whole(model, tmp_path):
     saved = read_state(STORED / f"{model}.npz")
     write_state(tmp_path / "copy.npz", saved)
     assert_holds_all_of(tmp_path / "copy.npz", STORED / f"{model}.npz")
-    assert (saved.state.kind, saved.keys[-1], len(saved.state.labels)) == (model, "adapt23", 24)
+    assert (saved.state.parameters.kind, saved.keys[-1], len(saved.state.labels)) == (
+        model,
+        "adapt23",
+        24,
+    )
     expected = splda.read_plda(STORED / f"{model}.plda")
     between = saved.state.model().between
     if model == "bayes":  # The stored model has E[V]E[V]ᵀ, without the spread of q(V).
@@ -58,9 +62,9 @@ def test_a_version_1_state_can_be_resumed(model):
 def test_a_version_1_summary_opens_whole(tmp_path):
     summary = read_source(STORED / "source/summary.npz")
     write_source(tmp_path / "copy.npz", summary)
-    assert_holds_all_of(tmp_path / "copy.npz", STORED / "source/summary.npz")
-    assert summary.statistics.num_vectors == pytest.approx(32)
-    assert summary.statistics.num_speakers == pytest.approx(8)
+    assert_holds_all_of(tmp_path / "copy.npz", STORED / "source/summary.npz", "shrinkage")
+    assert summary.num_vectors == pytest.approx(32)
+    assert summary.num_speakers == pytest.approx(8)
 
 
 def test_a_version_1_record_still_vouches_for_its_stage():
@@ -116,9 +120,28 @@ def test_another_file_is_not_taken_for_a_state(name):
         read_state(STORED / name)
 
 
-def test_a_version_1_model_is_the_average_of_its_rounds_after_the_first():
-    state = read_state(STORED / "point.npz").state
-    last = replace(state, earlier_models=()).model()
-    first, second = (replace(last, transform=last.transform / x) for x in (10, 2))
-    averaged = replace(state, earlier_models=(first, second)).model()
+def test_a_version_1_model_is_the_average_of_its_rounds_after_the_first(tmp_path):
+    last = read_state(STORED / "point.npz").state.parameters.to_plda()
+    rounds = {
+        "round_means": [last.mean] * 2,
+        "round_transforms": [last.transform / 10, last.transform / 2],
+        "round_psis": [last.psi] * 2,
+    }
+    np.savez(tmp_path / "s.npz", **arrays_of(STORED / "point.npz") | rounds)
+    averaged = read_state(tmp_path / "s.npz").state.model()
     np.testing.assert_allclose(averaged.within, (4 + 1) / 2 * last.within)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(STORED.parents[1].glob("released/stored/second/*/adapt/state.npz")),
+    ids=lambda path: path.parts[-3],
+)
+def test_a_version_2_state_gives_the_model_that_was_exported(path, tmp_path):
+    write_state(tmp_path / "copy.npz", read_state(path))
+    assert_holds_all_of(tmp_path / "copy.npz", path, "flattening", "chance")
+    got, want = (
+        read_state(tmp_path / "copy.npz").state.model(),
+        splda.read_plda(path.with_name("plda")),
+    )
+    np.testing.assert_allclose([got.between, got.within], [want.between, want.within], atol=1e-6)

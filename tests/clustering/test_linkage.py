@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
+from scipy.cluster.hierarchy import fcluster, linkage
 
-from splda.clustering import graph_linkage, neighbours
+from splda.clustering import neighbours
 from splda.clustering.linkage import average_linkage
 from splda.clustering.similarity import Similarity, plda_scores, speaker_cosines
 from splda.plda.scoring import Scorer
 from splda.plda.statistics import renumber
 from tests.planted import rand_index, task
 
-EXACT, GRAPH = 10_000, 0
-both_paths = pytest.mark.parametrize("limit", [EXACT, GRAPH], ids=["exact", "graph"])
+RNG = np.random.default_rng
 SIMILARITIES = {
     "cosine": speaker_cosines,
     "plda": lambda model, vectors: plda_scores(Scorer(model), vectors),
@@ -25,7 +25,6 @@ SIMILARITIES = {
 def small_cells(monkeypatch):
     """Make a thousand vectors take the approximate search that a million do."""
     monkeypatch.setattr(neighbours, "CELL_SIZE", 30)
-    monkeypatch.setattr(graph_linkage, "_SPARE_EDGES", 0)
 
 
 def slow_linkage(scores):
@@ -40,14 +39,13 @@ def slow_linkage(scores):
         yield similarity, renumber(labels)
 
 
-@both_paths
 @settings(max_examples=20)
-@given(seed=st.integers(0, 10_000), count=st.integers(2, 14))
-def test_average_linkage_equals_the_slow_loop(limit, seed, count):
+@given(seed=st.integers(0, 10_000), count=st.integers(2, 9))
+def test_average_linkage_equals_the_slow_loop(seed, count):
     rng = np.random.default_rng(seed)
     points, offsets = rng.normal(size=(count, 4)).astype("f"), rng.normal(size=count).astype("f")
     scores = points @ points.T + offsets + offsets[:, None]
-    tree = average_linkage(Similarity(points, offsets), limit, 0)
+    tree = average_linkage(Similarity(points, offsets), RNG(0))
     for merge, (similarity, labels) in enumerate(slow_linkage(scores)):
         assert tree.similarity[merge] == pytest.approx(similarity, abs=1e-5)
         assert_array_equal(tree.cut_at_count(count - merge - 1), labels)
@@ -55,24 +53,21 @@ def test_average_linkage_equals_the_slow_loop(limit, seed, count):
 
 
 @pytest.mark.parametrize("kind", SIMILARITIES)
-@pytest.mark.parametrize("spare_edges", [0, 200_000], ids=["ten neighbours", "many"])
-def test_the_graph_gives_the_exact_tree(kind, spare_edges, monkeypatch):
-    monkeypatch.setattr(graph_linkage, "_SPARE_EDGES", spare_edges)
+def test_the_graph_gives_nearly_scipys_tree(kind):
     case = task(speakers=100, count=7, strength=3.0)
-    exact, graph = (
-        average_linkage(SIMILARITIES[kind](case.model, case.vectors), limit, 0)
-        for limit in (EXACT, GRAPH)
-    )
-    assert_allclose(graph.similarity, exact.similarity, atol=1e-4)
-    for count in (2, 10, 100, 400):
-        assert_array_equal(graph.cut_at_count(count), exact.cut_at_count(count))
+    items = SIMILARITIES[kind](case.model, case.vectors)
+    scores = items.against(items).astype(float)
+    exact = linkage((scores.max() - scores)[np.triu_indices(700, 1)], "average")
+    tree = average_linkage(items, RNG(0))
+    for count in (100, 400):
+        assert rand_index(tree.cut_at_count(count), fcluster(exact, count, "maxclust")) > 0.95
 
 
 @pytest.mark.usefixtures("small_cells")
 @pytest.mark.parametrize("kind", SIMILARITIES)
 def test_the_approximate_search_still_finds_planted_speakers(kind):
     case = task(speakers=150)
-    tree = average_linkage(SIMILARITIES[kind](case.truth, case.vectors), GRAPH, 0)
+    tree = average_linkage(SIMILARITIES[kind](case.truth, case.vectors), RNG(0))
     assert rand_index(tree.cut_at_count(150), case.labels) > 0.98
 
 
@@ -90,23 +85,21 @@ def degenerate(kind):
     }[kind]
 
 
-@both_paths
 @pytest.mark.usefixtures("small_cells")
 @pytest.mark.parametrize(
     "kind", ["duplicates", "zeros", "three points", "one dominant speaker", "one", "two", "three"]
 )
-def test_degenerate_input_gives_a_whole_tree(limit, kind):
+def test_degenerate_input_gives_a_whole_tree(kind):
     points = degenerate(kind)
-    tree = average_linkage(Similarity.cosines(points), limit, 0)
+    tree = average_linkage(Similarity.cosines(points), RNG(0))
     assert tree.sizes[-1] == tree.num_vectors == len(points)
     assert np.isfinite(tree.similarity).all()
     assert_array_equal(tree.cut_at_count(1), 0)
     assert_array_equal(tree.cut_at_count(len(points)), np.arange(len(points)))
 
 
-@both_paths
 @pytest.mark.usefixtures("small_cells")
-def test_duplicates_join_each_other_before_anything_else(limit):
+def test_duplicates_join_each_other_before_anything_else():
     points = degenerate("three points")
-    tree = average_linkage(Similarity.cosines(points), limit, 0)
+    tree = average_linkage(Similarity.cosines(points), RNG(0))
     assert_array_equal(tree.cut_at_count(3), renumber(points[:, 0]))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.objects import read_plda
-from splda.plda.model import Plda, average, discount, limit_rank, smooth, total_covariance
+from splda.plda.model import Plda, average, limit_rank, smooth
 from splda.plda.synthetic import random_model
 
 
@@ -42,14 +42,6 @@ def test_smoothing_gives_kaldis_model(kaldi_reference):
     model, want = (Plda(*read_plda(kaldi_reference / "out" / n)) for n in ("plda", "plda.smoothed"))
     assert_allclose(smooth(model, 0.1).psi, want.psi, rtol=1e-6)
     assert_allclose(smooth(model, 0.1).transform, want.transform, rtol=1e-6)
-
-
-def test_a_discounted_model_has_less_psi_and_expects_vectors_of_the_same_length():
-    weaker = discount(MODEL, 0.6)
-    assert_allclose(weaker.psi, 0.6 * MODEL.psi)
-    assert_allclose(weaker.within / MODEL.within, weaker.within[0, 0] / MODEL.within[0, 0])
-    square = np.trace(np.linalg.solve(total_covariance(weaker), total_covariance(MODEL)))
-    assert square == pytest.approx(MODEL.dim)
 
 
 def test_limiting_the_rank_keeps_the_strongest_directions():

@@ -65,7 +65,7 @@ def test_the_settings_only_add_files_and_lines_and_leave_nothing_behind(folder):
     before, lines = contents(folder / "exp/scores"), rows(folder / "exp/RESULTS")
     results = rerun(folder)
     after = contents(folder / "exp/scores")
-    assert set(after) == {"unadapted", "adapted", *RECORDS}
+    assert set(after) == {"cosine", "unadapted", "adapted", *RECORDS}
     assert all(after[name] == before[name] for name in ("unadapted", "adapted"))
     assert all(line.split() in lines for line in results.splitlines()[1:])
     assert "threshold" not in results and "as-norm" not in results

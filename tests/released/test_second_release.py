@@ -36,7 +36,7 @@ def test_an_experiment_goes_on_from_any_stage(exp, stage, caplog):
     assert all(now[path] == data for path, data in then.items() if path.startswith(earlier))
     assert set(now) >= set(then) and not any(".backup" in path for path in now)
     assert f"using your own {exp}" not in caplog.text and "stale" not in caplog.text
-    assert headings(f"{exp}/RESULTS") >= headings(stored / "RESULTS")
+    assert headings(f"{exp}/RESULTS") >= headings(stored / "RESULTS") - {"uncertain:"}
     for name in ("unadapted", "adapted")[: 1 + (stage > 3)]:
         expected = scores(stored / "scores" / name)
         np.testing.assert_allclose(scores(f"{exp}/scores/{name}"), expected, rtol=1e-5, atol=1e-4)

@@ -76,7 +76,7 @@ def test_without_trials_the_adaptation_is_still_shown(make_summary, no_plotting)
 
 def test_the_least_certain_vectors_come_in_order_with_their_runner_up(make_summary, no_plotting):
     texts = Page(with_doubt(make_summary())).texts
-    assert texts[texts.index("Runner-up") + 1 : texts.index("Settings")] == [
+    assert texts[texts.index("Runner-up") + 1 : texts.index("Pairs to listen to")] == [
         *("utt5", "cy", "23", "60.0%", "ann (30.0%)"),
         *("utt2", "bob", "25", "80.0%", "ann (20.0%)"),
     ]
@@ -88,8 +88,8 @@ def test_the_words_of_users_stay_text(make_summary, no_plotting):
     keys = [word] * len(summary.keys)
     page = Page(replace(summary, data=word, keys=keys, speaker_names=[word] * 3, warnings=[word]))
     assert page.tags == Page(plain).tags
-    # The title, the header, the warning, and three cells for each of two vectors.
-    assert sum(word in text for text in page.texts) == 9
+    # The title, the header, the warning, and three cells for each of two vectors, and ten pairs.
+    assert sum(word in text for text in page.texts) == 9 + 20
 
 
 def test_changed_settings_stand_out_with_their_defaults(make_summary, no_plotting):

@@ -18,7 +18,7 @@ def said(summary, **changes):
 def sure(make_summary):
     summary = make_summary(eers=(), fallback=False)
     history = tuple(row._replace(speakers=12) for row in summary.state.history)
-    state = replace(summary.state, confidence=np.full(72, 0.95), history=history, recordings=None)
+    state = replace(summary.state, confidence=np.full(72, 0.95), history=history, originals=None)
     return replace(summary, state=state)
 
 
@@ -41,7 +41,7 @@ def test_rounds_that_disagree_make_the_count_uncertain(sure):
 
 
 def test_copies_are_counted(sure):
-    results, verdict = said(sure, recordings=np.arange(72) // 3)
+    results, verdict = said(sure, originals=np.arange(72) // 3)
     assert "taken for copies: 48  (leaving 24 recordings)" in results
     assert "copies" in verdict
 

@@ -7,6 +7,7 @@ from splda import SpldaError
 from splda.cli.options import step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
 from splda.settings import DESCRIPTIONS, Settings, as_text, parse
+from splda.settings.ignored import announce
 from splda.settings.loading import load_settings
 from tests.harness import ROOT
 
@@ -80,3 +81,22 @@ def test_help_shows_the_main_settings_first_and_hides_those_for_research():
     assert page.index("--num-speakers") < page.index("of the paper") < page.index("--num-em-iters")
     assert "--least-psi" not in page
     assert parser.parse_args(["--least-psi=0.1"]).least_psi == "0.1"
+
+
+@pytest.mark.parametrize(
+    ("values", "prior", "warning"),
+    [
+        ({}, "learnt", ""),
+        ({"prior": "sizes"}, "learnt", ""),
+        ({"prior": "dirichlet", "tau0": 2}, "dirichlet", ""),
+        ({"tau0": 1.0001}, "dirichlet", "changing tau0 selects the paper's update"),
+        ({"prior": "learnt", "tau0": 2}, "learnt", "ignoring tau0, which only prior dirichlet"),
+        ({"coral_share": 0.1}, "learnt", "ignoring coral_share, which only method coral+"),
+    ],
+)
+def test_the_update_is_named_and_an_ignored_setting_is_pointed_out(values, prior, warning, caplog):
+    with caplog.at_level("INFO", "splda"):
+        announce(Settings(**values))
+    first, *others = caplog.messages
+    assert first.endswith(f"under prior {prior}")
+    assert [text[: len(warning)] for text in others] == [warning] * bool(warning)

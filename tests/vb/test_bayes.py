@@ -96,7 +96,13 @@ def test_a_planted_rank_is_found_within_one(dim, rank, strength, with_source):
     # A shifted domain would bend the speaker space, and the two together would have a higher rank.
     case = task(dim=dim, rank=rank, strength=strength, shift=0.0)
     assert case.model.rank > rank + 5
-    assert abs(adapt(case.problem("bayes", with_source)).model().rank - rank) <= 1
+    assert (
+        abs(
+            adapt(case.problem("bayes", with_source, start="labels"), case.labels).model().rank
+            - rank
+        )
+        <= 1
+    )
 
 
 def test_the_export_is_the_mean_of_vv_over_draws_from_q():

@@ -9,7 +9,7 @@ from scipy import stats
 
 from splda.vb.point import PointEstimate
 from tests import paper
-from tests.vb.tiny import both_etas, both_models, gaussians, parameters, tiny
+from tests.vb.tiny import both_etas, both_models, gaussians, iterate, parameters, tiny
 
 EVERYTHING = ("tau0", "alpha_shape", "alpha_rate", "mu0", "beta")
 DRAWS = 20_000
@@ -59,7 +59,7 @@ def test_whole_iterations_only_climb(model, eta):
     case = tiny(model, eta)
     rng, q, bounds = np.random.default_rng(0), case.q, [case.vb.bound(case.q)]
     for _ in range(30):
-        q = case.vb.iterate(q, 1.0, rng)
+        q = iterate(case.vb, q, 1.0, rng)
         bounds.append(case.vb.bound(q))
     gains = np.diff(bounds)
     assert gains.min() > -1e-8
@@ -135,7 +135,7 @@ def draw_labels(shares, weights, rng):
 def test_the_bound_matches_a_monte_carlo_estimate(model, eta, kappa):
     case = tiny(model, eta, dim=3, sizes=(3, 2, 3), isotropic_beta=False)
     rng = np.random.default_rng(1)
-    q = case.vb.iterate(case.q, kappa, rng)
+    q = iterate(case.vb, case.q, kappa, rng)
     source = paper.speaker_statistics(case.source_vectors, case.source_shares)
     source_posteriors = paper.speaker_posteriors(parameters(q.parameters), source, kappa)
 

@@ -10,13 +10,13 @@ from splda.base.work import in_process
 from splda.plda.statistics import Statistics
 from splda.settings import Settings
 from splda.vb import assignments
-from splda.vb.loop import VariationalBayes
+from splda.vb.dirichlet import DirichletBayes
 from splda.vb.parameters import Regulariser
 from splda.vb.point import PointEstimate
 from splda.vb.rows import RowPosterior
 from splda.vb.speakers import Accumulators
 from tests.planted import rand_index, task
-from tests.vb.tiny import assert_close, both_models, parameters, tiny
+from tests.vb.tiny import assert_close, both_models, iterate, parameters, tiny
 
 SAMPLES = 5
 
@@ -91,7 +91,7 @@ def reduced(shares, known=None, **settings):
     known = np.full(len(shares), -1) if known is None else known
     source = Statistics.expected(CLEAR.truth, 10, 8)
     chosen = Settings(**{"prune": False, "merge": "none", **settings})
-    vb = VariationalBayes(in_process(CLEAR.vectors), source, known, Regulariser(0.0), chosen)
+    vb = DirichletBayes(in_process(CLEAR.vectors), source, known, Regulariser(0.0), chosen)
     q = vb.begin(PointEstimate.from_plda(CLEAR.truth), csr_array(shares), 1.0)
     return vb.reduce_speakers(q, np.random.default_rng(0))
 
@@ -146,8 +146,8 @@ def test_speakers_are_reduced_only_once_annealing_is_over():
     case = tiny("point", prune=True)
     shares = csr_array(np.tile([0.5, 0.3, 0.2], (15, 1)))
     q, rng = case.vb.begin(case.q.parameters, shares, 1.7), np.random.default_rng(0)
-    assert len(case.vb.iterate(q, 0.9, rng).statistics.counts) == 3
-    assert len(case.vb.iterate(q, 1.0, rng).statistics.counts) == 1
+    assert len(iterate(case.vb, q, 0.9, rng).statistics.counts) == 3
+    assert len(iterate(case.vb, q, 1.0, rng).statistics.counts) == 1
 
 
 def test_uniform_initial_weights_give_every_speaker_the_same_count():

@@ -11,6 +11,7 @@ from splda.plda.statistics import Statistics
 from splda.plda.synthetic import random_model, sample_speakers, shifted_model
 from splda.settings import Settings
 from splda.vb.bayes import BayesianEstimate, Priors
+from splda.vb.dirichlet import DirichletBayes
 from splda.vb.loop import Posterior, VariationalBayes
 from splda.vb.parameters import Regulariser
 from splda.vb.point import PointEstimate
@@ -56,7 +57,7 @@ def tiny(model, eta=0.3, kappa=1.0, *, seed=0, dim=4, rank=2, sizes=(5, 4, 6), *
     source = Statistics.of_labels(source_vectors, source_labels).weighted(eta)
     chosen = Settings(**{**PRINTED, "model": model, **settings})
     free = np.full(len(vectors), -1)
-    vb = VariationalBayes(in_process(vectors), source, free, Regulariser(0.0), chosen)
+    vb = DirichletBayes(in_process(vectors), source, free, Regulariser(0.0), chosen)
 
     parameters = PointEstimate.from_plda(origin)
     if model == "bayes":
@@ -72,6 +73,10 @@ def tiny(model, eta=0.3, kappa=1.0, *, seed=0, dim=4, rank=2, sizes=(5, 4, 6), *
     return Tiny(
         vb, vb.begin(parameters, soft(), 1.7, kappa), vectors, source_vectors, source_labels, eta
     )
+
+
+def iterate(vb, q, kappa, rng):
+    return vb.maximise(vb.reassign(q, kappa, rng, None), kappa, rng)
 
 
 def with_priors(q, **changes):

@@ -55,7 +55,11 @@ def translate(step: str, argv: list[str]) -> None:
         ("train-source", jobs | given, [source, ours]),
         ("start-clusters", jobs | start, [ours, adapt, init]),
         ("adapt-model", jobs | known, [ours, adapt, init / "utt2spk", adapted]),
-        ("score-trials", jobs | {"mean_of": adapted}, [ours, *scoring, scores / "unadapted"]),
+        (
+            "score-trials",
+            jobs | {"mean_of": adapted, "cosine_out": scores / "cosine"},
+            [ours, *scoring, scores / "unadapted"],
+        ),
         ("score-trials", jobs | post, [adapted, *scoring, scores / "adapted"]),
         ("evaluate", reference | {"task": data}, [ours, init, adapted, scores, trials, exp]),
     ]

@@ -55,11 +55,12 @@ def open_list(spec: Filename, kind: Kind) -> Iterator[Sheet]:
         yield Sheet(lines_of(blocks, name), name, kind)
 
 
-def write_list(spec: Filename, rows: Sequence[Sequence[str]], kind: Kind = UTT2SPK) -> None:
-    """Write text, which is also the binary form of Kaldi's tokens."""
+def write_list(spec: Filename, rows: Sequence[Sequence[str]], kind: Kind | None = UTT2SPK) -> None:
+    """Write text, which is also the binary form of Kaldi's tokens. We read none of `kind` None."""
     target = parse_wspecifier(spec) if is_specifier(spec) else WriteSpecifier(spec)
     encode_keys(chain.from_iterable(rows), f"cannot write {output_name(target.ark)}")
-    check_read_back(rows[:SAMPLE_ROWS], (row[0] for row in rows), kind, output_name(target.ark))
+    if kind:
+        check_read_back(rows[:SAMPLE_ROWS], (row[0] for row in rows), kind, output_name(target.ark))
     if target.scp is None:
         write_text(target.ark, "".join(" ".join(row) + "\n" for row in rows))
     else:

@@ -1,8 +1,7 @@
-"""The level between the speaker and the vector: which vectors come from one recording.
+"""Find duplicates: augmented copies, pieces of one call, and overlapping windows.
 
-Augmented copies, pieces of a call and overlapping windows are not independent. Taken for a
-speaker, they would teach the model a W⁻¹ that is far too tight. So a recording counts as one
-vector, the mean of its own.
+They are not independent. Taken for a speaker, they would teach the model a W⁻¹ that is far too
+tight. So the duplicates of one original count as one vector, their mean.
 """
 
 import logging
@@ -13,38 +12,38 @@ import numpy as np
 
 from splda.adaptation.provenance import Provenance
 from splda.base.linalg import distinct_rows, project_roughly, row_dots
-from splda.clustering.graph_linkage import link_neighbours
-from splda.clustering.neighbours import find_neighbours
+from splda.clustering.linkage import average_linkage, linked_groups, next_in_group
 from splda.clustering.similarity import Similarity
-from splda.clustering.tree import MergeTree
+from splda.clustering.tree import connected
 from splda.plda.model import Plda
 from splda.plda.statistics import renumber, sum_by_label
 
 logger = logging.getLogger(__name__)
 
-# Distances are those of `channel_distances`, where two recordings of a speaker are 1 apart.
+# Distances are those of `channel_distances`, where two independent vectors are about 1 apart.
 # Copies are nearer than `copy_distance`, and every other vector is _ISOLATION times as far.
-_HALFWAY, _BY_CHANCE, _ISOLATION = 0.5, 1e-3, 2
+_FARTHEST, _BY_CHANCE, _ISOLATION = 0.5, 1e-3, 2
 # Copies are up to this many times as far apart as they typically are.
 _TYPICAL_RANGE = 1.6
-# Segments of one recording that follow each other are one speaker's turn, up to this distance.
-_TURN_DISTANCE = 0.7
+# Windows that share this much of their audio are one speaker's turn, up to this distance.
+_OVERLAP, _TURN_DISTANCE = 0.3, 0.7
 # This share of all pairs is taken to be of one channel, if it is more than any copies can make.
 _NEARER_PAIRS, _MOST_COPIES = 0.1, 100
 
-_NEIGHBOURS, _PROBES = 8, 4
-# A sample shows whether a search is worth while: whether this share of it has copies.
-_SAMPLE, _SAMPLE_NEIGHBOURS, _WORTH_A_SEARCH = 400, 50, 0.02
+_NEIGHBOURS = 8
+# Real sets have a few close vectors, which do no harm. So copies are looked for only if this share
+# of a sample has them. Each counts the more, the nearer it is.
+_SAMPLE, _SAMPLE_NEIGHBOURS, _WORTH_A_SEARCH = 400, 50, 0.15
 
 
-def find_recordings(
+def find_originals(
     model: Plda,
     vectors: np.ndarray,
     provenance: Provenance,
     search: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Number each vector's recording: by what the user knows and, with `search`, by distance."""
+    """Number each vector's original: by what the user knows and, with `search`, by distance."""
     groups = np.arange(len(vectors))
     if provenance.recordings is not None and provenance.times is not None and len(vectors) > 1:
         groups = _turns(channel_distances(model, vectors), provenance.recordings, provenance.times)
@@ -55,17 +54,17 @@ def find_recordings(
     return groups
 
 
-def recording_means(vectors: np.ndarray, recordings: np.ndarray) -> np.ndarray:
+def original_means(vectors: np.ndarray, originals: np.ndarray) -> np.ndarray:
     """An exact copy adds nothing to a mean."""
-    if recordings.max() + 1 == len(vectors):
-        return vectors
-    rows = np.unique(distinct_rows(vectors) * len(vectors) + recordings, return_index=True)[1]
-    means = sum_by_label(vectors, recordings[rows], rows, vectors.dtype.type)
-    means /= np.bincount(recordings[rows])[:, None]
+    if originals.max() + 1 == len(vectors):
+        return vectors if (np.diff(originals) > 0).all() else vectors[np.argsort(originals)]
+    rows = np.unique(distinct_rows(vectors) * len(vectors) + originals, return_index=True)[1]
+    means = sum_by_label(vectors, originals[rows], rows, vectors.dtype.type)
+    means /= np.bincount(originals[rows])[:, None]
     return means
 
 
-def mean_without_copies(vectors: np.ndarray) -> np.ndarray:
+def mean_without_duplicates(vectors: np.ndarray) -> np.ndarray:
     rows = np.unique(distinct_rows(vectors), return_index=True)[1]
     distinct = vectors if len(rows) == len(vectors) else vectors[np.sort(rows)]
     return distinct.mean(axis=0, dtype=np.float64)
@@ -74,7 +73,7 @@ def mean_without_copies(vectors: np.ndarray) -> np.ndarray:
 def channel_distances(model: Plda, vectors: np.ndarray) -> Similarity:
     """Minus squared distances, mostly along the axes that say little of the speaker.
 
-    There, two recordings of a speaker differ almost as strangers do, in any domain. So the axes
+    There, two sessions of a speaker differ almost as strangers do, in any domain. So the axes
     are scaled by the vectors' own spread, and the model only says which they are.
     """
     points = project_roughly(vectors, vectors.mean(axis=0, dtype=np.float64), model.transform)
@@ -94,7 +93,7 @@ def _distances(points: np.ndarray) -> Similarity:
 def _usual_distance(points: np.ndarray) -> float:
     """Where the data mixes channels, the gap between them is most of the spread.
 
-    Each channel would then pass for copies of one recording, so the nearer pairs set the scale.
+    Each channel would then pass for copies of one vector, so the nearer pairs set the scale.
     """
     sample = _distances(points[:: len(points) // _SAMPLE + 1])
     pairs = -sample.against(sample)[np.triu_indices(len(sample), 1)]
@@ -103,7 +102,7 @@ def _usual_distance(points: np.ndarray) -> float:
 
 
 def copy_distance(model: Plda) -> float:
-    """In few dimensions, two recordings often lie close by chance, so copies must be closer."""
+    """In few dimensions, two vectors often lie close by chance, so copies must be closer."""
     weights = (1 + model.psi) ** -2.0
     # The distance is χ² over its degrees of freedom. Its cube root is nearly Gaussian when they
     # are many, and its tail nearly a power when they are few. Either form errs low.
@@ -112,7 +111,7 @@ def copy_distance(model: Plda) -> float:
     many = NormalDist(1 - variance, math.sqrt(variance)).inv_cdf(_BY_CHANCE) ** 3
     half = degrees / 2
     few = math.exp((math.log(_BY_CHANCE) + math.lgamma(half + 1)) / half) / half
-    return min(_HALFWAY, max(many, few))
+    return min(_FARTHEST, max(many, few))
 
 
 def _with_copies(
@@ -122,13 +121,15 @@ def _with_copies(
 
     def survey(groups: np.ndarray) -> tuple[Similarity, float, float]:
         """The groups' means, the share of them with copies, and the share with a near twin."""
-        items = channel_distances(model, recording_means(vectors, groups))
+        items = channel_distances(model, original_means(vectors, groups))
         if len(items) <= _NEIGHBOURS:
             return items, 0, 0
         sample = rng.choice(len(items), min(len(items), _SAMPLE), replace=False)
         distances = -items.nearest(sample, min(_SAMPLE_NEIGHBOURS, len(items) - 1))
         next_out = np.column_stack([distances[:, 1:], np.full(len(sample), np.inf)])
-        copied = ((distances < near) & (next_out > _ISOLATION * distances)).any(axis=1)
+        copied = np.max(
+            (1 - distances / near).clip(0) * (next_out > _ISOLATION * distances), axis=1
+        )
         twinned = distances[:, 0] < np.minimum(near, distances[:, _NEIGHBOURS - 1] / _ISOLATION)
         return items, copied.mean(), twinned.mean()
 
@@ -145,40 +146,27 @@ def _with_copies(
 
 def _copies(items: Similarity, near: float, rng: np.random.Generator) -> np.ndarray:
     """The largest groups that are tight, and stand apart from all else."""
-    count, floor = len(items), -near * _ISOLATION
-    neighbours = find_neighbours(items, _NEIGHBOURS, _PROBES, rng, floor)
-    tree = MergeTree.from_links(*link_neighbours(items, neighbours.index, floor))
-    inside, outside = np.maximum(-tree.similarity, 0), np.full(2 * count - 1, -floor)
+    count, tree = len(items), average_linkage(items, rng)
+    inside, outside = np.maximum(-tree.similarity, 0), np.full(2 * count - 1, near * _ISOLATION)
     outside[tree.children] = inside[:, None]
     apart = (inside < near) & (outside[count:] >= _ISOLATION * inside)
     if tree.sizes[count:][apart].sum() > count / 2:
         # Copies are the rule here, so those that stand apart show how near the others are.
         apart |= inside < min(near, _TYPICAL_RANGE * np.median(inside[apart]))
-    made = [False] * count + apart.tolist()
-    for node, (larger, smaller) in reversed(list(enumerate(tree.children.tolist(), count))):
-        if made[node]:
-            made[larger] = made[smaller] = True
-    return tree.labels(np.array(made[count:]))
+    return tree.labels(tree.with_descendants(apart))
 
 
 def _turns(items: Similarity, recordings: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Runs of alike segments. One recording may hold several speakers, so it is not taken whole."""
-    order, index = np.lexsort([times[:, 0], recordings]), np.empty((len(items), _NEIGHBOURS), int)
-    for step in range(_NEIGHBOURS):
-        later = np.roll(order, -1 - step)
-        index[order, step] = np.where(recordings[later] == recordings[order], later, order)
-    tree = MergeTree.from_links(*link_neighbours(items, index, -_TURN_DISTANCE))
-    return tree.labels(tree.similarity > -_TURN_DISTANCE)
+    """Runs of alike windows that share audio. Segments that share none are independent enough."""
+    later = next_in_group(recordings, times[:, 0])
+    overlap = np.minimum(times[:, 1:], times[later, 1]) - times[later, 0]
+    shared = overlap >= _OVERLAP * (times[:, 1:] - times[:, :1])
+    return linked_groups(
+        items, np.where(shared, later, np.arange(len(later))[:, None]), -_TURN_DISTANCE
+    )
 
 
 def _united(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The finest groups that keep those of both together."""
-    while second.max() + 1 < len(second):
-        before = first
-        for groups in second, before:
-            lowest = np.full(groups.max() + 1, len(first))
-            np.minimum.at(lowest, groups, first)
-            first = lowest[groups]
-        if (first == before).all():
-            break
-    return renumber(first)
+    count = first.max() + 1
+    return renumber(connected(count + second.max() + 1, np.c_[first, count + second])[first])
