@@ -32,7 +32,8 @@ def main(argv: list[str]) -> None:
         write_vectors(folder / name / "ivector.ark", keys, vectors)
         return keys
 
-    write("monday", callers.vectors[:1500])
+    keys = write("monday", callers.vectors[:1500])
+    write_utt2spk(folder / "truth", dict(zip(keys, callers.speakers, strict=False)))
     write("tuesday", np.vstack([callers.vectors[1500:], others.vectors[:100]]))
 
     # In each of 30 calls, one of five agents and then a caller say four words of a second each.

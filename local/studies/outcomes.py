@@ -1,12 +1,14 @@
 """The shapes that users' data has, and what adaptation makes of a task in one of them."""
 
 import argparse
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import resampling
 from scipy import sparse
+from scipy.cluster.hierarchy import linkage
 from tasks import Task
 
 from splda.base.errors import about
@@ -37,6 +39,8 @@ ON_REQUEST: dict[str, resampling.Resampler] = {
     "small-source": resampling.small_source,
 }
 _NOT_RANDOM = ("given", "copies")
+# AHC holds all pairs in memory.
+_MOST_FOR_AHC = 15_000
 
 
 class Outcome(NamedTuple):
@@ -110,3 +114,29 @@ def is_right(truth: np.ndarray, found: np.ndarray) -> np.ndarray:
     table = sparse.csr_matrix((np.ones(len(truth)), (truth, found)))
     commonest, largest = (np.asarray(table.argmax(axis=axis)).ravel() for axis in (0, 1))
     return (commonest[found] == truth) & (largest[truth] == found)
+
+
+def best_ahc(task: Task) -> float:
+    """B³ of average linkage on cosines, cut where the true labels say that it is highest."""
+    if len(task.vectors) > _MOST_FOR_AHC:
+        return np.nan
+    return best_cut(linkage(task.prepared, "average", "cosine"), task.speakers.labels)
+
+
+def best_cut(merges: np.ndarray, truth: np.ndarray) -> float:
+    """The highest B³ of any cut of SciPy's tree, kept up to date merge by merge."""
+    sizes = np.bincount(truth)
+
+    def sums(cluster: Counter[int]) -> np.ndarray:
+        """The precisions and the recalls of its vectors."""
+        counts = np.array(list(cluster.values()))
+        return np.array([counts @ counts / counts.sum(), counts @ (counts / sizes[list(cluster)])])
+
+    clusters = {leaf: Counter([speaker]) for leaf, speaker in enumerate(truth.tolist())}
+    totals = [sum(map(sums, clusters.values()), np.zeros(2))]
+    for node, pair in enumerate(merges[:, :2].astype(int).tolist(), len(truth)):
+        first, second = map(clusters.pop, pair)
+        clusters[node] = first + second
+        totals.append(totals[-1] + sums(clusters[node]) - sums(first) - sums(second))
+    precision, recall = np.transpose(totals) / len(truth)
+    return float(np.max(2 * precision * recall / (precision + recall)))

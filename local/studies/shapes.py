@@ -15,20 +15,15 @@ Example:
   local/studies/shapes.py --seeds=3 --shapes=crowd,tail --set eta=0.2 data/mine
 """
 
-from collections import Counter
 from functools import partial
 
 import numpy as np
-from outcomes import Outcome, add_case_options, cases_of, outcome
-from scipy.cluster.hierarchy import linkage
+from outcomes import Outcome, add_case_options, best_ahc, cases_of, outcome
 from tables import print_header, print_row
-from tasks import Task, in_parallel, read_tasks, study_parser
+from tasks import in_parallel, read_tasks, study_parser
 
 from splda.cli import run
 from splda.cli.options import add_flag
-
-# AHC holds all pairs in memory.
-_MOST_FOR_AHC = 15_000
 
 
 def main(argv: list[str]) -> None:
@@ -45,7 +40,7 @@ def main(argv: list[str]) -> None:
     for shape in args.shapes:
         cases = cases_of(tasks, shape, args.seeds)
         outcomes = np.array(in_parallel(partial(outcome, dict(args.set)), cases, args.cores))
-        ahc = np.array(in_parallel(_best_ahc, cases, args.cores))
+        ahc = np.array(in_parallel(best_ahc, cases, args.cores))
         print_row(shape, *_cells(outcomes, ahc))
         if args.per_task:
             for task, rows in zip(tasks, np.split(np.arange(len(cases)), len(tasks)), strict=True):
@@ -60,31 +55,6 @@ def _cells(outcomes: np.ndarray, ahc: np.ndarray) -> list[str]:
         f"{mean.eer:.2f}",
         *(f"{x:.3f}" for x in (mean.eer_ratio, high.eer_ratio, mean.confidence, mean.right)),
     ]
-
-
-def _best_ahc(task: Task) -> float:
-    if len(task.vectors) > _MOST_FOR_AHC:
-        return np.nan
-    return best_cut(linkage(task.prepared, "average", "cosine"), task.speakers.labels)
-
-
-def best_cut(merges: np.ndarray, truth: np.ndarray) -> float:
-    """The highest B³ of any cut of SciPy's tree, kept up to date merge by merge."""
-    sizes = np.bincount(truth)
-
-    def sums(cluster: Counter[int]) -> np.ndarray:
-        """The precisions and the recalls of its vectors."""
-        counts = np.array(list(cluster.values()))
-        return np.array([counts @ counts / counts.sum(), counts @ (counts / sizes[list(cluster)])])
-
-    clusters = {leaf: Counter([speaker]) for leaf, speaker in enumerate(truth.tolist())}
-    totals = [sum(map(sums, clusters.values()), np.zeros(2))]
-    for node, pair in enumerate(merges[:, :2].astype(int).tolist(), len(truth)):
-        first, second = map(clusters.pop, pair)
-        clusters[node] = first + second
-        totals.append(totals[-1] + sums(clusters[node]) - sums(first) - sums(second))
-    precision, recall = np.transpose(totals) / len(truth)
-    return float(np.max(2 * precision * recall / (precision + recall)))
 
 
 if __name__ == "__main__":

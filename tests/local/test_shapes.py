@@ -5,9 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 import resampling
-from outcomes import ON_REQUEST, SHAPES, cases_of, is_right
+from outcomes import ON_REQUEST, SHAPES, best_cut, cases_of, is_right
 from scipy.cluster.hierarchy import cut_tree, linkage
-from shapes import best_cut
 from tasks import Task
 
 from splda.plda.metrics import b_cubed

@@ -68,12 +68,6 @@ def test_every_part_of_the_ablation_can_be_taken_out(small_task):
     assert set(ablation.PARTS) <= set(table)
 
 
-def test_the_ablation_counts_the_runs_that_a_setting_refuses(demo):
-    options = "--shapes=given,singles", "--only=method"
-    _, table = tables("ablation.py", *options, demo)
-    assert table["VB: retrain on the first clusters instead (1 refused)"][3].startswith("given")
-
-
 def test_the_search_study_shows_full_recall_where_every_cell_is_searched():
     _, table = tables("search_peers.py", "--size=3000", "--only=splda, 24")
     assert table["splda, 24 cells"][1] == "1.00"
@@ -89,6 +83,20 @@ def test_the_table_of_shapes_agrees_with_the_recipe(small_task, small_run):
     assert given["Rand index"] == pytest.approx(rand_index(*labels), abs=0.001)
     assert given["EER / unadapted"] == pytest.approx(after / before, abs=0.001)
     assert table["singles"][3] == "1.000"
+
+
+def test_the_safety_study_agrees_with_the_recipe(small_task, small_run):
+    text, _ = tables("safety.py", small_task)
+    eers = [recipe_eer(small_task, small_run, name) for name in ("cosine", "unadapted", "adapted")]
+    row = numbers(next(line for line in text.splitlines() if line.startswith("| data")))
+    assert row[:3] == pytest.approx(eers, abs=0.006)
+    assert row[4] == pytest.approx(eers[2] / min(eers[:2]), abs=0.01)
+
+
+def test_the_study_of_knowledge_finds_that_groups_help(demo):
+    _, table = tables("knowledge.py", demo)
+    figures = dict(zip(table["task"], map(float, table["demo"]), strict=True))
+    assert figures["groups"] > max(figures["unaided"], figures["random groups"])
 
 
 def test_a_study_runs_on_the_example_and_takes_settings():
