@@ -377,7 +377,7 @@ class Backend:
                 "they are linked from a cosine of %g. An adapted model does better",
                 *(len(means), self.name, _BLIND_LEVEL),
             )
-        level = self.recogniser().level() if self.speakers else _BLIND_LEVEL
+        level = self.recogniser().pair_level() if self.speakers else _BLIND_LEVEL
         cosines = speaker_cosines(self.plda, self.checked(means, averaged=True).vectors)
         return link_cosines(cosines, level, recordings)
 

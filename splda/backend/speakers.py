@@ -132,7 +132,7 @@ class Recogniser:
         labels = np.where(alone, -1, self.recognise(vectors))
         if (new := (labels < 0) & ~alone).any():
             cosines = speaker_cosines(self.scorer.model, vectors[new])
-            labels[new] = len(self.known.names) + _clusters(cosines, self.level())
+            labels[new] = len(self.known.names) + _clusters(cosines, self.pair_level())
         labels[alone] = max(len(self.known.names), labels.max() + 1) + np.arange(alone.sum())
         return labels
 
@@ -140,6 +140,15 @@ class Recogniser:
         """The cosine in the speaker space from which a vector is taken to be a speaker's."""
         strangers, own = self._typical_cosines
         return strangers + share * (own - strangers)
+
+    def pair_level(self) -> float:
+        """The same between two vectors, which are less alike than one is with a mean."""
+        order = np.argsort(self._owners, kind="stable")
+        points, same = self._points(self._sample[order]), np.diff(self._owners[order]) == 0
+        if not same.any():
+            return self.level()
+        pair, own = np.median(row_dots(points[:-1], points[1:])[same]), self._typical_cosines[1]
+        return self.level() * (float(pair / own) if 0 < pair < own else 1)
 
     def list_threshold(self, enroll: np.ndarray, counts: np.ndarray, share: float) -> float:
         """The score that this share of strangers reach with their best model of a list.

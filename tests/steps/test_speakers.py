@@ -201,3 +201,14 @@ def test_cluster_takes_a_folder_and_writes_turns(option, speakers):
     assert sum(float(row[4]) for row in rows("out")) == 12
     if speakers == 2:
         assert [row[3] for row in rows("out")] == ["0.000", "3.000"] * 2
+
+
+def test_noisy_newcomers_are_grouped_by_the_likeness_of_pairs():
+    """A vector's cosine is 0.55 with its speaker's mean, but only 0.31 with a single vector."""
+    rng = np.random.default_rng(0)
+    voices, who = rng.normal(size=(70, 200)), np.arange(1200) % 60
+    raw = as_table(voices[who] + 1.5 * rng.normal(size=(1200, 200)), "vectors")
+    model = replace(Backend.isotropic(200), speakers=KnownSpeakers.of(raw, who))
+    new = 60 + np.arange(60) % 10
+    labels = model.assign(voices[new] + 1.5 * rng.normal(size=(60, 200))).speakers.labels
+    assert rand_index(new, labels[1200:]) > 0.95
