@@ -3,7 +3,7 @@
 
   steps  the stand-ins on synthetic data, beside Kaldi if it is on PATH, or else a named baseline
   sizes  stages 2 and 3 on hard speakers, which are invented from the example task's
-  tasks  stages 2 and 3 on the folders of --tasks, or else on the example task
+  tasks  stages 2 and 3 on the folders of --tasks and all of --pool, or else on the example task
   umap   UMAP with HDBSCAN on the same hard speakers, up to the size at which it gives out
 
 Memory is that of the largest process. A million vectors need 2 GB of disk.
@@ -42,6 +42,7 @@ def main(argv: list[str]) -> None:
     add("--parts", nargs="+", choices=parts, default=parts, help="(default: all)")
     add("--sizes", type=positive_int, nargs="+", default=[10_000, 100_000], help="vectors to adapt")
     add("--tasks", type=_absolute, nargs="+", default=[], metavar="DIR", help="task folders")
+    add("--pool", type=_absolute, metavar="NPZ", help="a large real set: `vectors` and `speakers`")
     add(
         "--peer", type=_absolute, help="another splda: its program, virtual environment or checkout"
     )
@@ -71,6 +72,9 @@ def main(argv: list[str]) -> None:
             {f"{n:,} vectors": _hard_task(n) for n in args.sizes}, systems, args.repeats
         )
     if "tasks" in args.parts:
+        if args.pool and not (made := Path(args.pool.stem)).exists():
+            measure([[*TASKS, "make", str(made), f"--pool={args.pool}"]])
+        args.tasks += [Path(args.pool.stem)] if args.pool else []
         _compare_systems({x.name: x for x in args.tasks or [_example()]}, systems, args.repeats)
     if "umap" in args.parts:
         _run_umap(umap_python, sorted(args.sizes), args.time_limit)

@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """The processes with which benchmark.py makes tasks of hard speakers, and judges results."""
 
+from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,7 @@ from splda.cli.options import positive_int, step_parser
 from splda.formats.kaldi.lists import read_utt2spk, write_utt2spk
 from splda.formats.kaldi.tables import write_vectors
 from splda.plda.metrics import ErrorCurve, b_cubed
+from splda.plda.statistics import renumber
 from splda.recipe.data import DataDir
 
 
@@ -22,8 +24,11 @@ def main(argv: list[str]) -> None:
     parser.add_argument("task", type=Path, metavar="<task-dir>")
     parser.add_argument("--size", type=positive_int, default=10_000, help="vectors to make")
     parser.add_argument("--result", type=Path, help="an experiment, or an .npy file")
+    parser.add_argument("--pool", type=Path, help="make the task of this .npz instead")
     args = parser.parse_args(argv)
-    if args.part == "make":
+    if args.part == "make" and args.pool:
+        make_of_pool(args.task, args.pool)
+    elif args.part == "make":
         make(args.task, args.size)
     elif args.part == "export":
         np.save(args.result, Task.read(args.task).prepared)
@@ -40,6 +45,34 @@ def make(folder: Path, size: int) -> None:
         write_vectors(made / "adapt/ivector.ark", keys, vectors)
         utt2spk = dict(zip(keys, map("voice{:08}".format, labels), strict=True))
         write_utt2spk(made / "reference/utt2spk", utt2spk)
+        made.rename(folder)
+
+
+def make_of_pool(folder: Path, pool: Path) -> None:
+    """All the vectors are in adapt/. Some speakers are also the source, and others the trials."""
+    with np.load(pool) as arrays:
+        vectors, labels = arrays["vectors"].astype(np.float32), renumber(arrays["speakers"])
+    keys, tried = (
+        np.array([f"vector{row:09}" for row in range(len(labels))]),
+        np.flatnonzero(labels % 4 == 1)[:500],
+    )
+    parts = {"adapt": slice(None), "source": labels % 4 == 0, "enroll": tried, "test": tried}
+    with TemporaryDirectory(dir=folder.parent) as scratch:
+        made = Path(scratch) / "task"
+        for name, rows in parts.items():
+            (made / name).mkdir(parents=True)
+            write_vectors(made / name / "xvector.ark", keys[rows].tolist(), vectors[rows])
+        (made / "reference").mkdir()
+        for name, rows in (("reference", parts["adapt"]), ("source", parts["source"])):
+            write_utt2spk(
+                made / name / "utt2spk",
+                dict(zip(keys[rows].tolist(), map("voice{}".format, labels[rows]), strict=True)),
+            )
+        lines = (
+            f"{keys[i]} {keys[j]} {'non' * int(labels[i] != labels[j])}target\n"
+            for i, j in combinations(tried, 2)
+        )
+        (made / "trials").write_text("".join(lines))
         made.rename(folder)
 
 

@@ -72,7 +72,6 @@ WITHOUT_LABELS: dict[str, Method] = {
     "`printed.yaml`": _adapted("printed"),
     "`point.yaml`": _adapted("point"),
     "`bayes.yaml`": _adapted("bayes"),
-    "default, from the model alone": _adapted(with_source=False),
     "**default**": _adapted(),
 }
 WITH_LABELS: dict[str, Method] = {

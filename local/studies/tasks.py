@@ -141,12 +141,10 @@ class Task:
         self,
         config: str = "adapt",
         known: np.ndarray | None = None,
-        with_source: bool = True,
         **settings: Any,
     ) -> Problem:
         chosen = load_settings(ROOT / "conf" / f"{config}.yaml", settings)
-        summary = self.source.summary if with_source else None
-        return Problem(self.source.model, self.prepared, chosen, summary, known)
+        return Problem(self.source.model, self.prepared, chosen, self.source.summary, known)
 
     def adapt(
         self, config: str = "adapt", labels: np.ndarray | None = None, **options: Any

@@ -150,6 +150,16 @@ def test_hard_speakers_are_a_task_whose_truth_scores_1(tmp_path):
     assert (len(truth), numbers(count), score) == (500, [len(set(truth))] * 2, "1.000")
 
 
+def test_a_whole_pool_is_a_task(tmp_path):
+    np.savez(tmp_path / "pool.npz", vectors=np.eye(40)[:, :6] + 1, speakers=np.arange(40) // 5)
+    benchmark_tasks.make_of_pool(tmp_path / "task", tmp_path / "pool.npz")
+    np.save(tmp_path / "labels.npy", np.arange(40) // 5)
+    assert benchmark_tasks.judge(tmp_path / "task", tmp_path / "labels.npy")[:2] == [
+        "8 / 8",
+        "1.000",
+    ]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the children's time apart")
 def test_the_time_of_jobs_is_told_from_that_of_their_parent(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
