@@ -14,7 +14,7 @@ import numpy as np
 from splda.base.linalg import blocks
 from splda.clustering.graph import Graph, as_inputs, profile_inputs
 from splda.clustering.rule import Rule
-from splda.clustering.tree import MergeTree
+from splda.clustering.tree import MergeTree, each_pair
 
 # A merge is set against those 1, 2, 4, 8 and 16 steps above it.
 _ANCESTORS = 5
@@ -60,7 +60,7 @@ def consistent(tree: MergeTree, shares: np.ndarray) -> np.ndarray:
     most √(q₁q₂), by Cauchy and Schwarz. So two crowds are never taken for one speaker.
     """
     targets, sizes, held = [1.0] * tree.num_vectors, tree.sizes.tolist(), []
-    for (larger, smaller), share in zip(tree.children.tolist(), shares.tolist(), strict=True):
+    for (larger, smaller), share in zip(each_pair(tree.children), shares.tolist(), strict=True):
         pairs, first, second = sizes[larger] * sizes[smaller], targets[larger], targets[smaller]
         held.append(min(share, math.sqrt(first * second) / pairs))
         targets.append(first + second + 2 * pairs * held[-1])
@@ -74,12 +74,12 @@ def merge_weights(sides: np.ndarray) -> np.ndarray:
 
 def best_cut(tree: MergeTree, shares: np.ndarray) -> np.ndarray:
     """Each vector's cluster, by dynamic programming. A merge with p = 0 is never made."""
-    count, children = tree.num_vectors, tree.children.tolist()
+    count = tree.num_vectors
     weights = merge_weights(tree.sizes[tree.children])
     gains = weights * shares - WORTH_A_PAIR - (weights - 1) * WORTH_MERGING
     whole = tree.sum_merges(gains).tolist()
     best, chosen = [0.0] * count, []
-    for node, (larger, smaller) in enumerate(children, count):
+    for node, (larger, smaller) in enumerate(each_pair(tree.children), count):
         apart = best[larger] + best[smaller]
         chosen.append(whole[node] > apart)
         best.append(max(whole[node], apart))

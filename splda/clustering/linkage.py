@@ -14,7 +14,7 @@ from splda.clustering.tree import MergeTree
 
 # These set the speed. Each search serves until a quarter of its clusters are left, or until a sweep
 # merges under a hundredth of them.
-_NEIGHBOURS, _PROBES = 8, 8
+_NEIGHBOURS, _PROBES = 8, 4
 _LEFT, _SLOW_SWEEP = 0.25, 0.01
 
 _Edges = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -1,5 +1,6 @@
 """The tree of merges that agglomerative clustering builds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,7 +38,7 @@ class MergeTree:
             return node
 
         children: list[int] = []
-        for node, (first, second) in enumerate(links[order].tolist(), count):
+        for node, (first, second) in enumerate(each_pair(links[order]), count):
             larger, smaller = root(first), root(second)
             if sizes[larger] < sizes[smaller]:
                 larger, smaller = smaller, larger
@@ -129,6 +130,11 @@ class MergeTree:
         while ((further := heads[heads]) != heads).any():
             heads = further
         return renumber(heads)
+
+
+def each_pair(pairs: np.ndarray) -> Iterator[tuple[int, int]]:
+    """The rows of (N, 2), without the N small lists that would keep the garbage collector busy."""
+    return zip(*pairs.T.tolist(), strict=True)
 
 
 def connected(count: int, links: np.ndarray) -> np.ndarray:
