@@ -23,7 +23,7 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.plda.identification import as_product, search, upper_quantile
 from splda.plda.preprocessing import Preprocessing
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import sum_by_label
+from splda.plda.statistics import renumber, sum_by_label
 
 _KIND, _VERSION = "speakers", 1
 _LAYOUT = {"labels": "N", "digests": "N", "means": "M d", "sample": "n d", "rows": "n"}
@@ -133,7 +133,25 @@ class Recogniser:
         if (new := (labels < 0) & ~alone).any():
             cosines = speaker_cosines(self.scorer.model, vectors[new])
             labels[new] = len(self.known.names) + _clusters(cosines, self.pair_level())
+        if not alone.all():
+            labels[~alone] = self._reconsidered(vectors[~alone], labels[~alone])
         labels[alone] = max(len(self.known.names), labels.max() + 1) + np.arange(alone.sum())
+        return labels
+
+    def _reconsidered(self, vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Move each vector to its nearest speaker, now that the means hold the other new ones."""
+        known, first = self.known, len(self.known.names)
+        owners, weights = np.append(np.arange(first), labels), known.counts[:, None]
+        sums = sum_by_label(np.vstack([weights * self.steps.apply(known.means), vectors]), owners)
+        counts = np.bincount(owners, np.append(weights, np.ones(len(labels))))[:, None]
+        points, others = self._points(vectors), counts[labels] - 1
+        rest = self._points((sums[labels] - vectors) / np.maximum(others, 1))
+        own = row_dots(rest, points)[:, None] * (others > 0)
+        best, cosines = search(points, self._points(sums / np.maximum(counts, 1)), barred=labels)
+        # Two new singletons would only swap places.
+        moves = (cosines > np.maximum(own, self.level())) & ((best < first) | (counts[best, 0] > 1))
+        labels = np.where(moves[:, 0], best[:, 0], labels)
+        labels[labels >= first] = first + renumber(labels[labels >= first])
         return labels
 
     def level(self, share: float = _LIKELY) -> float:

@@ -90,6 +90,13 @@ def test_assign_keeps_old_names_and_follows_newcomers(model, caplog):
     assert_array_equal(in_python.speakers.labels, Backend.load("after-b").speakers.labels)
 
 
+def test_a_newcomer_keeps_a_call_that_also_sounds_like_an_old_caller(model):
+    doubtful = 0.55 * VOICES[100] + 0.45 * VOICES[0]
+    assert model.assign([doubtful]).speakers.labels[-1] == 0
+    labels = model.assign([doubtful, *said_by([100] * 5)]).speakers.labels[-6:]
+    assert_array_equal(labels, 60)
+
+
 def test_statistics_add_up(model):
     vectors = np.vstack([said_by(KNOWN, 0), said_by([1, 100, 1])])
     known = model.assign(vectors[-3:]).speakers
