@@ -1,18 +1,20 @@
 """The default configuration on real speech."""
 
+import re
+
 import numpy as np
 import pytest
 
-from splda import Backend
+from splda import Backend, b_cubed
 from tests.harness import error_rates, rand_index, rows, scores, stages, step, warnings_in
 
 # The EER to reach, the best minDCF of Kaldi without labels, and the Rand index to reach.
 TARGETS = {
-    "ivec-commands": (9.6, 0.739, 0.65),
-    "ivec-room": (12.3, 0.886, 0.43),
-    "xvec-commands": (9.2, 0.715, 0.83),
-    "xvec-phone": (5.4, 0.606, 0.85),
-    "dvec-commands": (9.2, 0.833, 0.60),
+    "ivec-commands": (9.1, 0.739, 0.65),
+    "ivec-room": (12.0, 0.886, 0.43),
+    "xvec-commands": (8.2, 0.715, 0.83),
+    "xvec-phone": (5.1, 0.606, 0.85),
+    "dvec-commands": (8.4, 0.833, 0.60),
 }
 
 
@@ -25,15 +27,37 @@ def true_and_found(data, exp):
 def test_the_default_reaches_its_targets(task, example_task, request, tmp_path, caplog):
     is_shipped, (most_eer, kaldis_cost, least_index) = task == example_task.name, TARGETS[task]
     data = example_task if is_shipped else request.getfixturevalue("real_data") / task
-    stages(data, tmp_path, first=1)
+    stages(data, tmp_path, first=1, last=5)
 
     is_target = np.array([row[2] == "target" for row in rows(data / "trials")])
-    eer, cost = error_rates(scores(tmp_path / "scores/adapted"), is_target)
+    adapted, results = scores(tmp_path / "scores/adapted"), (tmp_path / "RESULTS").read_text()
+    eer, cost = error_rates(adapted, is_target)
     truth, found = true_and_found(data, tmp_path)
     assert eer <= most_eer and not warnings_in(caplog)
     assert cost <= kaldis_cost + 0.02
     assert rand_index(truth, found) >= least_index
     assert Backend.load(tmp_path / "adapt").found.verdict.startswith("The adapted model")
+    threshold = float(re.search(r"1% false accepts: above (\S+)", results)[1])
+    assert 0.004 < np.mean(adapted[~is_target] > threshold) < 0.02
+
+
+@pytest.mark.parametrize("names", [("voxceleb1", "librispeech"), ("librispeech", "voxceleb1")])
+def test_a_modern_extractor_loses_nothing_to_cosine(names, real_data):
+    pool, source = (np.load(real_data / "pools" / f"{name}.npz") for name in names)
+    vectors = pool["vectors"].astype(float)
+    speakers = np.unique(pool["speakers"], return_inverse=True)[1]
+    own, test = speakers % 2 == 0, np.flatnonzero(speakers % 2)[::3]
+    adapted = Backend.train(source["vectors"], source["speakers"]).adapt(vectors[own])
+
+    unit = vectors[test] - vectors[own].mean(axis=0)
+    unit /= np.linalg.norm(unit, axis=1, keepdims=True)
+    counted = pool["sessions"][test, None] != pool["sessions"][test]
+    is_target = (speakers[test, None] == speakers[test])[counted]
+    ours, cosine = (
+        error_rates(each[counted], is_target)[0]
+        for each in (adapted.score(vectors[test], vectors[test]), unit @ unit.T)
+    )
+    assert ours <= 1.05 * cosine and b_cubed(speakers[own], adapted.found.labels) >= 0.95
 
 
 def test_the_true_labels_are_kept(real_data, tmp_path):

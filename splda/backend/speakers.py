@@ -31,6 +31,9 @@ _SAMPLE = 4000
 # Two levels of the cosine, on the way from a typical stranger's best (0) to a typical vector's with
 # its own speaker (1). Above the first, one speaker is likelier than two; above the second, sure.
 _LIKELY, _SURE = 1 / 3, 2 / 3
+# A narrow tail is the work of one or two look-alikes, and a wide one puts the threshold too high.
+# That is worse for pairs, whose scores fall off faster than the best scores against a list do.
+_LIST_TAIL, _PAIR_TAIL = 30, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,21 +180,21 @@ class Recogniser:
         models, scores = search(*product, min(3, len(enroll)))
         cosines = np.einsum("nk,ntk->nt", self._centres[self._owners], self._points(enroll)[models])
         best = np.where(cosines < self.level(_SURE), scores, -np.inf).max(axis=1)
-        return self._threshold(best[np.isfinite(best)], share)
+        return self._threshold(best[np.isfinite(best)], share, _LIST_TAIL)
 
     def pair_threshold(self, share: float) -> float:
         """The score that this share of non-target trials reach, with one vector on each side."""
         rows = np.random.default_rng(0).integers(len(self._owners), size=(2, 200_000))
         first, second = rows[:, self._owners[rows[0]] != self._owners[rows[1]]]
         pairs = self.scorer.pair(self._sample, self._sample)
-        return self._threshold(pairs.trials(first, second), share)
+        return self._threshold(pairs.trials(first, second), share, _PAIR_TAIL)
 
-    def _threshold(self, scores: np.ndarray, share: float) -> float:
+    def _threshold(self, scores: np.ndarray, share: float, width: float) -> float:
         if not 0 < share < 1:
             raise SpldaError(f"the share of false accepts must be above 0 and below 1, not {share}")
         if not len(scores):
             raise SpldaError("the model knows no other speakers, to stand in for strangers")
-        return upper_quantile(scores, share)
+        return upper_quantile(scores, share, width)
 
     def _points(self, vectors: np.ndarray) -> np.ndarray:
         return speaker_cosines(self.scorer.model, vectors).points

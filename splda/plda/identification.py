@@ -6,9 +6,6 @@ from splda.base.linalg import blocks
 from splda.plda.scoring import Pairs
 
 _BLOCK = 1 << 22
-# The tail that is fitted holds this many times the share that is asked for, and at least this
-# many scores. A narrower one would be the work of one or two look-alikes.
-_TAIL = 30
 
 
 def as_product(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
@@ -38,8 +35,11 @@ def search(
     return best, scores
 
 
-def upper_quantile(scores: np.ndarray, share: float) -> float:
-    """The score that a `share` of others like these exceed, if their upper tail is exponential."""
-    tail = max(share, min(0.5, _TAIL * max(share, 1 / len(scores))))
+def upper_quantile(scores: np.ndarray, share: float, width: float) -> float:
+    """The score that a `share` of others like these exceed, if their upper tail is exponential.
+
+    The tail that is fitted holds `width` times that share, and at least `width` scores.
+    """
+    tail = max(share, min(0.5, width * max(share, 1 / len(scores))))
     foot = np.quantile(scores, 1 - tail)
     return float(foot + np.mean(scores[scores >= foot] - foot) * np.log(tail / share))
