@@ -88,3 +88,10 @@ def test_a_model_that_is_lifted_and_projected_keeps_its_axes_and_its_psi():
     assert np.trace(total_covariance(wide)) == pytest.approx(np.trace(covariance), rel=1e-4)
     assert_allclose(back.psi, model.psi)
     assert_allclose(back.within / back.within[0, 0], model.within / model.within[0, 0])
+
+
+def test_a_model_is_not_judged_on_the_speakers_that_it_was_fitted_to():
+    # Labels that mean nothing can be learnt by heart, but say nothing of other speakers.
+    noise = np.random.default_rng(0).normal(size=(300, 100))
+    found = splda.adapt(None, noise, known_labels=np.arange(300) % 60)
+    assert "little or no gain" in found.verdict
