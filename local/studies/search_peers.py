@@ -22,10 +22,10 @@ from tasks import read_tasks
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import positive_int, step_parser
-from splda.clustering.neighbours import CELL_SIZE, PROBES, find_neighbours
+from splda.clustering.neighbours import CELL_SIZE, find_neighbours
 from splda.clustering.similarity import Similarity, speaker_cosines
 
-_K, _SAMPLE = 10, 500
+_K, _SAMPLE, _PROBES = 10, 500, 24
 
 
 def main(argv: list[str]) -> None:
@@ -75,12 +75,12 @@ def _peer(name: str) -> ModuleType:
 
 
 SEARCHES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    f"splda, {PROBES // 2} cells": partial(_ours, PROBES // 2),
-    f"splda, {PROBES} cells": partial(_ours, PROBES),
-    f"splda, {2 * PROBES} cells": partial(_ours, 2 * PROBES),
-    f"faiss IVF, {PROBES} cells": partial(_faiss, "IVF{},Flat", f"nprobe={PROBES}"),
-    f"faiss IVF with fast scan, {PROBES} cells": partial(
-        _faiss, "IVF{},PQ50x4fs,RFlat", f"nprobe={PROBES},k_factor_rf=4"
+    f"splda, {_PROBES // 2} cells": partial(_ours, _PROBES // 2),
+    f"splda, {_PROBES} cells": partial(_ours, _PROBES),
+    f"splda, {2 * _PROBES} cells": partial(_ours, 2 * _PROBES),
+    f"faiss IVF, {_PROBES} cells": partial(_faiss, "IVF{},Flat", f"nprobe={_PROBES}"),
+    f"faiss IVF with fast scan, {_PROBES} cells": partial(
+        _faiss, "IVF{},PQ50x4fs,RFlat", f"nprobe={_PROBES},k_factor_rf=4"
     ),
     "faiss HNSW": partial(_faiss, "HNSW16", "efSearch=64"),
     "usearch HNSW, 8 bits": _usearch,

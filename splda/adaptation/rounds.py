@@ -28,14 +28,14 @@ def _iterate(problem: Problem, vb: VariationalBayes, q: Posterior, state: State)
     schedule = problem.settings.part(Schedule)
     while step := schedule.next_step(state.history, len(problem.vectors)):
         yield state
-        # One search serves all rounds: after the first update, neighbours hardly move.
-        if (neighbours := state.neighbours) is None:
-            neighbours = nearest_vectors(problem, q.parameters.to_plda())
+        is_new_round = step.round > state.history[-1].round
+        if (neighbours := state.neighbours) is None or is_new_round:
+            neighbours = nearest_vectors(problem, q.parameters.to_plda(), neighbours, step.round)
         state, rng = replace(state, neighbours=neighbours), problem.rng(3, len(state.history))
-        if step.round == state.history[-1].round:
-            q = vb.maximise(vb.reassign(q, step.kappa, rng, neighbours), step.kappa, rng)
-        else:
+        if is_new_round:
             q = _clustered_afresh(problem, vb, q, state, rng)
+        else:
+            q = vb.maximise(vb.reassign(q, step.kappa, rng, neighbours), step.kappa, rng)
         state = state.after(q, vb.bound(q), *step)
     yield conclude(problem, vb, q, state)
 

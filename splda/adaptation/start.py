@@ -14,7 +14,7 @@ from splda.clustering.greedy import merge_greedily
 from splda.clustering.groups import with_parts
 from splda.clustering.linkage import average_linkage
 from splda.clustering.membership import Odds, with_singletons_joined
-from splda.clustering.neighbours import PROBES, find_neighbours
+from splda.clustering.neighbours import PROBES, best_of_both, find_neighbours, is_exact
 from splda.clustering.rule import probability, shipped
 from splda.clustering.similarity import Similarity, plda_scores, speaker_cosines
 from splda.clustering.tree import MergeTree
@@ -70,8 +70,8 @@ def find_speakers(problem: Problem, view: View) -> np.ndarray:
 
 def graph_of(problem: Problem, view: View) -> Graph:
     cosines = _cosines(problem, view.model)
-    if (neighbours := view.neighbours) is None:  # The starting model is not worth a full search.
-        neighbours = _neighbours(problem, cosines, PROBES // 3)
+    if (neighbours := view.neighbours) is None:
+        neighbours = _neighbours(problem, cosines, 0)
     return Graph.of(cosines, neighbours, view.fitted)
 
 
@@ -82,14 +82,26 @@ def judged_tree(problem: Problem, graph: Graph) -> tuple[MergeTree, np.ndarray]:
     return tree, consistent(tree, probability(problem.pairs.teach(tree, log_odds)))
 
 
-def nearest_vectors(problem: Problem, model: Plda) -> np.ndarray:
-    return _neighbours(problem, _cosines(problem, model), PROBES)
+def nearest_vectors(
+    problem: Problem, model: Plda, earlier: np.ndarray | None = None, number: int = 1
+) -> np.ndarray:
+    """The neighbours for the round of this number, given those of the one before.
+
+    One exact search serves all rounds. A large set gets a rough one in each, under a better model
+    and in other cells, and keeps the best that any has found.
+    """
+    if earlier is not None and is_exact(len(earlier)):
+        return earlier
+    cosines = _cosines(problem, model)
+    found = _neighbours(problem, cosines, number)
+    return found if earlier is None else best_of_both(cosines, found, earlier)
 
 
-def _neighbours(problem: Problem, cosines: Similarity, probes: int) -> np.ndarray:
+def _neighbours(problem: Problem, cosines: Similarity, number: int) -> np.ndarray:
     if len(cosines) == 1:
         return np.zeros((1, 1), np.int32)
-    return find_neighbours(cosines, NEIGHBOURS, probes, problem.rng(7), run=problem.runner).index
+    rng = problem.rng(7, number)
+    return find_neighbours(cosines, NEIGHBOURS, PROBES, rng, run=problem.runner).index
 
 
 def _cosines(problem: Problem, model: Plda) -> Similarity:

@@ -16,7 +16,7 @@ from splda.plda.statistics import sum_by_label
 
 CELL_SIZE = 1000
 # Cells that a vector searches for the neighbours that VB relies on.
-PROBES = 24
+PROBES = 8
 
 _TRAINING_POINTS_PER_CELL = 40
 _TRAINING_ITERATIONS = 4
@@ -59,6 +59,23 @@ def find_neighbours(
         homes = _nearest_centres(items.points, centres, 1)[:, 0]
     search = Search(items, centres, homes, min(k, count - 1), min(probes, cells), level, 0, count)
     return run(search) if run and cells > probes else search.run()
+
+
+def is_exact(count: int) -> bool:
+    """Whether a search of PROBES cells misses nothing among so many items."""
+    return count <= PROBES * CELL_SIZE
+
+
+def best_of_both(cosines: Similarity, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of two lists of each item's neighbours, the nearest, as many as the first holds."""
+    points, best = cosines.points, np.empty_like(first)
+    for rows in blocks(len(first), 2 * first.shape[1] * points.shape[1]):
+        both, own = np.sort(np.hstack([first[rows], second[rows]])), np.r_[rows][:, None]
+        near = (points[both] @ points[rows, :, None])[:, :, 0]
+        near[(np.diff(both, prepend=-1) == 0) | (both == own)] = -np.inf
+        order = np.argsort(-near, axis=1, kind="stable")[:, : first.shape[1]]
+        best[rows] = np.take_along_axis(both, order, axis=1)
+    return best
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from splda.adaptation import rounds
 from splda.adaptation.schedule import Schedule
+from splda.clustering import neighbours
 from splda.settings import Settings
 from splda.vb import speaker_count
 from tests.planted import adapt, distance, rand_index, shaped, states, task
@@ -175,3 +176,14 @@ def test_shortlists_give_nearly_the_dense_answer(leave_one_out, monkeypatch):
     assert sizes.count(7) == 3
     assert rand_index(listed.labels, dense.labels) > 0.98
     assert distance(listed.model(), dense.model()) < 0.01
+
+
+def test_rough_searches_add_up_over_the_rounds_and_a_resumed_run_repeats_them(monkeypatch):
+    monkeypatch.setattr(neighbours, "CELL_SIZE", 5)
+    case = task(dim=100, speakers=100, strength=1.0)
+    run = states(problem := case.problem())
+    first, *_, last = (
+        np.mean(case.labels[state.neighbours] == case.labels[:, None]) for state in run[1:]
+    )
+    assert last > 1.05 * first
+    assert_array_equal(rounds.finish(rounds.resume(problem, run[2])).neighbours, run[-1].neighbours)

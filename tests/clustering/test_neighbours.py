@@ -31,3 +31,12 @@ def test_a_large_set_gets_neighbours_of_its_own_speaker(monkeypatch):
     found = neighbours.find_neighbours(items, 5, 8, np.random.default_rng(0))
     assert (found.index != np.arange(len(items))[:, None]).all()
     assert np.mean(case.labels[found.index] == case.labels[:, None]) > 0.97
+
+
+def test_two_lists_give_the_nearest_of_either_once_each():
+    rng = np.random.default_rng(0)
+    items = Similarity.cosines(rng.normal(size=(50, 6)))
+    first, second = (np.argsort(rng.random((50, 50)))[:, :20] for _ in range(2))
+    for row, found in enumerate(neighbours.best_of_both(items, first, second).tolist()):
+        either = {*first[row], *second[row]} - {row}
+        assert found == sorted(either, key=lambda i: -items.points[i] @ items.points[row])[:20]
