@@ -48,8 +48,12 @@ def _clustered_afresh(
     labels = with_what_is_known(problem, partitions(problem, view_of(problem, state), [count])[0])
     fresh = vb.maximise(vb.begin(q.parameters, from_labels(labels), q.weights.prior), 1.0, rng)
     last = state.history[-1]
-    is_split = count is None and labels.max() + 1 > last.speakers
-    return q if is_split and vb.bound(fresh) < last.bound else fresh
+    if count is not None or labels.max() < last.speakers or vb.bound(fresh) >= last.bound:
+        return fresh
+    # The last round's vectors have been moved to raise the bound, so these may move once too.
+    assert state.neighbours is not None
+    moved = vb.maximise(vb.reassign(fresh, 1.0, rng, state.neighbours), 1.0, rng)
+    return fresh if vb.bound(moved) >= last.bound else q
 
 
 def first_labels(problem: Problem) -> np.ndarray:
