@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from splda.base.linalg import blocks, row_dots
+from splda.clustering.neighbours import nearest_first
 from splda.clustering.similarity import Similarity
 
 NEIGHBOURS = 16
@@ -59,11 +60,9 @@ class Graph:
         covariance = (sample - mean).T @ (sample - mean) / len(sample)
         neighbours = neighbours[:, np.minimum(np.arange(NEIGHBOURS), neighbours.shape[1] - 1)]
         profiles = np.empty((count, len(_RANKS) + 2), np.float32)
+        near = nearest_first(cosines, neighbours)
+        neighbours, profiles[:, :-2] = near.index, near.similarity[:, _RANKS]
         for rows in blocks(count, NEIGHBOURS * points.shape[1]):
-            near = (points[neighbours[rows]] @ points[rows, :, None])[:, :, 0]
-            order = np.argsort(-near, axis=1, kind="stable")
-            neighbours[rows] = np.take_along_axis(neighbours[rows], order, axis=1)
-            profiles[rows, :-2] = np.take_along_axis(near, order[:, _RANKS], axis=1)
             profiles[rows, -2] = points[rows] @ mean
             profiles[rows, -1] = np.sqrt(abs(row_dots(points[rows] @ covariance, points[rows])))
 

@@ -66,16 +66,28 @@ def is_exact(count: int) -> bool:
     return count <= PROBES * CELL_SIZE
 
 
+def nearest_first(
+    cosines: Similarity, index: np.ndarray, skip: np.ndarray | None = None
+) -> Neighbours:
+    """Sort each item's list of neighbours. The places in `skip` come last."""
+    points = cosines.points
+
+    def sort(rows: slice) -> Neighbours:
+        near = (points.take(index[rows], axis=0) @ points[rows, :, None])[:, :, 0]
+        if skip is not None:
+            near[skip[rows]] = -np.inf
+        order = np.argsort(-near, axis=1, kind="stable")
+        return Neighbours(*(np.take_along_axis(each, order, 1) for each in (index[rows], near)))
+
+    parts = list(blocks(len(index), index.shape[1] * points.shape[1]))
+    return Neighbours.join(on_all_cores(sort, parts))
+
+
 def best_of_both(cosines: Similarity, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of two lists of each item's neighbours, the nearest, as many as the first holds."""
-    points, best = cosines.points, np.empty_like(first)
-    for rows in blocks(len(first), 2 * first.shape[1] * points.shape[1]):
-        both, own = np.sort(np.hstack([first[rows], second[rows]])), np.r_[rows][:, None]
-        near = (points[both] @ points[rows, :, None])[:, :, 0]
-        near[(np.diff(both, prepend=-1) == 0) | (both == own)] = -np.inf
-        order = np.argsort(-near, axis=1, kind="stable")[:, : first.shape[1]]
-        best[rows] = np.take_along_axis(both, order, axis=1)
-    return best
+    both = np.sort(np.hstack([first, second]))
+    skip = (np.diff(both, prepend=np.int32(-1)) == 0) | (both == np.arange(len(both))[:, None])
+    return nearest_first(cosines, both, skip).index[:, : first.shape[1]].copy()
 
 
 @dataclass(frozen=True, eq=False)
