@@ -187,3 +187,14 @@ def test_rough_searches_add_up_over_the_rounds_and_a_resumed_run_repeats_them(mo
     )
     assert last > 1.05 * first
     assert_array_equal(rounds.finish(rounds.resume(problem, run[2])).neighbours, run[-1].neighbours)
+
+
+@pytest.mark.parametrize("is_better", [True, False])
+def test_a_cut_with_more_speakers_is_judged_after_its_vectors_have_moved(is_better, monkeypatch):
+    case, rng = task(), np.random.default_rng(0)
+    truth = case.labels
+    rough = np.where(rng.random(len(truth)) < 0.1, rng.permutation(truth), truth)
+    halved = 2 * truth + rng.integers(2, size=len(truth))
+    start, cut = (np.maximum(truth - 1, 0), rough) if is_better else (truth, halved)
+    monkeypatch.setattr(rounds, "partitions", lambda *_: [cut])
+    assert rand_index(truth, adapt(case.problem(rounds=2), start).labels) == 1
