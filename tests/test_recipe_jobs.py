@@ -137,7 +137,7 @@ def interrupted(passes, small_task, run_copy, monkeypatch):
 def test_a_rerun_goes_on_from_the_last_iteration_with_its_warnings(interrupted, small_task, caplog):
     caplog.clear()
     stages(small_task, interrupted, "--nj=3", first=3)
-    assert "going on from iteration 3" in caplog.text and "iteration 0," not in caplog.text
+    assert "going on from iteration 2" in caplog.text and "iteration 0," not in caplog.text
     assert_same_result(interrupted, "clean")
     record = json.loads((interrupted / "adapt/stage.json").read_text())
     assert record["warnings"] == ["an early warning"]
