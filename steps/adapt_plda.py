@@ -40,11 +40,9 @@ from splda.plda.statistics import Statistics
 from splda.report.forecast import forecast
 from splda.report.trust import Trust
 from splda.settings import Settings
-from splda.settings.ignored import announce
+from splda.settings.ignored import KALDI_SCALES, announce
 
 logger = logging.getLogger(__name__)
-
-_KALDI_SCALES = ("mean_diff_scale", "within_covar_scale", "between_covar_scale")
 
 
 def main(argv: list[str]) -> None:
@@ -54,7 +52,7 @@ def main(argv: list[str]) -> None:
         raise SpldaError("--source-vectors and --source-spk2utt go together")
     # These are warned of even at their defaults, which a script for Kaldi spells out.
     if settings.method != "kaldi" and (
-        scales := [*filter(given_settings(args).__contains__, _KALDI_SCALES)]
+        scales := [*filter(given_settings(args).__contains__, KALDI_SCALES)]
     ):
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in scales)
         logger.warning("ignoring %s, which only --method=kaldi uses", flags)

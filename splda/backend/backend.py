@@ -144,9 +144,9 @@ class Backend:
         if (source_vectors is None) != (source_labels is None):
             raise SpldaError("source_vectors and source_labels go together")
         if source_vectors is not None and source_labels is not None:
-            labelled = self._checked(source_vectors, "source_vectors")
+            labelled = self.checked(raw := as_table(source_vectors, "source_vectors"))
             speakers = as_numbers(source_labels, "source_labels", labelled)
-            sound = ~broken(as_table(source_vectors, "source_vectors").vectors)
+            sound = ~broken(raw.vectors)
             summary = statistics_of(
                 labelled.vectors[sound], renumber(speakers[sound]), "source_labels"
             )
@@ -331,7 +331,7 @@ class Backend:
 
     def recognise(self, vectors: ArrayLike) -> np.ndarray:
         """Which of the speakers that `adapt` found each vector is of, or −1 for none of them."""
-        return self.recogniser().recognise(self._checked(vectors, "vectors").vectors)
+        return self.recogniser().recognise(self.checked(as_table(vectors, "vectors")).vectors)
 
     def recogniser(self) -> Recogniser:
         if self.speakers is None:
@@ -439,9 +439,6 @@ class Backend:
         sides = self.checked(enroll, averaged=True), self.checked(test)
         check_match(enroll, Domain.of_vectors(test.vectors), test.name, same_mean=False)
         return sides
-
-    def _checked(self, vectors: ArrayLike, name: str) -> VectorTable:
-        return self.checked(as_table(vectors, name))
 
 
 def _as_counts(num_utts: ArrayLike, models: int) -> np.ndarray:

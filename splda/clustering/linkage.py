@@ -10,7 +10,7 @@ import numpy as np
 from splda.base.linalg import blocks
 from splda.clustering.neighbours import find_neighbours, mutual_nearest
 from splda.clustering.similarity import Similarity
-from splda.clustering.tree import MergeTree
+from splda.clustering.tree import MergeTree, roots
 
 # These set the speed. Each search serves until a quarter of its clusters are left, or until a sweep
 # merges under a hundredth of them.
@@ -110,10 +110,7 @@ class _Forest:
 
     def heads(self) -> np.ndarray:
         """For each item, the one that stands for its cluster."""
-        heads = self.successors
-        while ((further := heads[heads]) != heads).any():
-            heads = further
-        return heads
+        return roots(self.successors)
 
     def tree(self) -> MergeTree:
         return MergeTree.from_links(np.vstack(self.links), np.hstack(self.similarities))

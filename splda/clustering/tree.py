@@ -127,9 +127,7 @@ class MergeTree:
         heads = np.arange(self.num_vectors)
         larger, smaller = self.leaders[self.children[made]].T
         heads[smaller] = larger
-        while ((further := heads[heads]) != heads).any():
-            heads = further
-        return renumber(heads)
+        return renumber(roots(heads))
 
 
 def each_pair(pairs: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -137,11 +135,17 @@ def each_pair(pairs: np.ndarray) -> Iterator[tuple[int, int]]:
     return zip(*pairs.T.tolist(), strict=True)
 
 
+def roots(parents: np.ndarray) -> np.ndarray:
+    """Where each node's chain of parents ends, at a node that is its own."""
+    while ((further := parents[parents]) != parents).any():
+        parents = further
+    return parents
+
+
 def connected(count: int, links: np.ndarray) -> np.ndarray:
     """Number a graph's connected parts, in the order of their lowest nodes. Links are (L, 2)."""
     heads = np.arange(count)
     while ((ends := heads[links])[:, 0] != ends[:, 1]).any():
         np.minimum.at(heads, ends.max(axis=1), ends.min(axis=1))
-        while ((further := heads[heads]) != heads).any():
-            heads = further
+        heads = roots(heads)
     return np.unique(heads, return_inverse=True)[1]

@@ -31,7 +31,8 @@ class Trust:
 
     @classmethod
     def of(cls, state: State) -> "Trust":
-        confidence = float(state.of_originals().confidence.mean())
+        originals = state.of_originals()
+        confidence = float(originals.confidence.mean())
         counts = list({row.round: row.speakers for row in state.history}.values())
         reasons = []
         if confidence < LOW_CONFIDENCE:
@@ -39,7 +40,7 @@ class Trust:
         if max(counts) >= _UNSETTLED * min(counts):
             reasons.append(f"the rounds ended with between {min(counts)} and {max(counts)}")
         doubt = ", and ".join(reasons)
-        alone = int(np.sum(np.bincount(state.of_originals().labels) == 1))
+        alone = int(np.sum(np.bincount(originals.labels) == 1))
         return cls(
             len(state.confidence), state.duplicates, alone, confidence, doubt, state.tuning.refusal
         )

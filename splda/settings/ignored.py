@@ -12,7 +12,7 @@ _DIRICHLET = (
     *("prune", "merge", "merge_likeness", "samples", "sampling", "tau0", "shortlist"),
 )
 _BAYES = ("alpha_shape", "alpha_rate", "mu0", "beta", "isotropic_beta")
-_KALDI = ("mean_diff_scale", "within_covar_scale", "between_covar_scale")
+KALDI_SCALES = ("mean_diff_scale", "within_covar_scale", "between_covar_scale")
 
 
 def announce(settings: Settings) -> None:
@@ -37,7 +37,7 @@ def ignored(settings: Settings) -> dict[str, list[str]]:
         "prior dirichlet": (is_vb and settings.chosen_prior == "dirichlet", _DIRICHLET),
         "model bayes": (is_vb and settings.model == "bayes", _BAYES),
         "start plda": (settings.start == "plda", ("threshold",)),
-        "method kaldi": (settings.method == "kaldi", _KALDI),
+        "method kaldi": (settings.method == "kaldi", KALDI_SCALES),
         "method coral+": (settings.method == "coral+", ("coral_share",)),
         "method ahc": (settings.method == "ahc", ("interpolation",)),
         "version 0.2": (False, ("check_merges",)),
