@@ -11,12 +11,12 @@ from splda.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from splda.api import adapt, b_cubed, calibrate, eer, min_dcf, preprocess, score, train
-    from splda.backend.backend import Backend
-    from splda.backend.found import Adaptation
-    from splda.backend.models import read_plda, write_plda
+    from splda.backend import Backend
     from splda.estimator import SpeakerClustering
+    from splda.found import Adaptation
     from splda.plda.calibration import Calibration
     from splda.plda.model import Plda
+    from splda.store.models import read_plda, write_plda
 
 # The modules that users' own steps import also answer to their old names.
 __path__.append(f"{__path__[0]}/cli/released/moved")
@@ -45,9 +45,9 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["adapt", "preprocess", "score", "train"], "splda.api"),
     **dict.fromkeys(["b_cubed", "calibrate", "eer", "min_dcf"], "splda.api"),
-    **dict.fromkeys(["read_plda", "write_plda"], "splda.backend.models"),
-    "Adaptation": "splda.backend.found",
-    "Backend": "splda.backend.backend",
+    **dict.fromkeys(["read_plda", "write_plda"], "splda.store.models"),
+    "Adaptation": "splda.found",
+    "Backend": "splda.backend",
     "Calibration": "splda.plda.calibration",
     "Plda": "splda.plda.model",
     "SpeakerClustering": "splda.estimator",

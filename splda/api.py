@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splda.backend.arguments import LabelList, as_numbers, as_row, as_settings, as_table
-from splda.backend.backend import Backend
-from splda.backend.checks import check_dimension, name_broken
-from splda.backend.found import Adaptation
-from splda.backend.labels import singletons_apart, sound_set
-from splda.backend.training import statistics_of, train_model
+from splda.backend import Backend
 from splda.base.errors import SpldaError
+from splda.found import Adaptation
+from splda.inputs.arguments import LabelList, as_numbers, as_row, as_settings, as_table
+from splda.inputs.checks import check_dimension, name_broken
+from splda.inputs.labels import singletons_apart, sound_set
 from splda.plda import metrics
 from splda.plda.calibration import Calibration
 from splda.plda.metrics import ErrorCurve
 from splda.plda.mismatch import broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
+from splda.verification.train import statistics_of, train_model
 
 logger = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splda.backend.arguments import LabelList, PathName, as_numbers, as_table
-from splda.backend.backend import Backend
-from splda.backend.labels import speaker_names
+from splda.backend import Backend
 from splda.base.errors import SpldaError
+from splda.inputs.arguments import LabelList, PathName, as_numbers, as_table
+from splda.inputs.labels import speaker_names
 from splda.settings import DESCRIPTIONS, Settings
 
 _PARAMETERS = {"source", "config", *DESCRIPTIONS}

@@ -14,16 +14,10 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+from splda.adaptation import driver
 from splda.adaptation.baselines import COVARIANCE_METHODS, by_covariance
 from splda.adaptation.state import Iteration, State
-from splda.backend import adaptation
-from splda.backend.backend import Backend
-from splda.backend.checks import check_fit, read_within_limits
-from splda.backend.labels import read_known, read_start, training_set
-from splda.backend.models import read_plda, write_plda
-from splda.backend.provenance import Lists, read_provenance
-from splda.backend.state_file import read_state, write_state
-from splda.backend.training import statistics_of
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.job_options import add_job_options, jobs_beside
@@ -35,12 +29,19 @@ from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
+from splda.inputs.checks import check_fit, read_within_limits
+from splda.inputs.labels import read_known, read_start, training_set
+from splda.inputs.relations import Lists, read_provenance
 from splda.plda.model import Plda
 from splda.plda.statistics import Statistics
 from splda.report.forecast import forecast
 from splda.report.trust import Trust
 from splda.settings import Settings
 from splda.settings.ignored import KALDI_SCALES, announce
+from splda.store import outputs
+from splda.store.models import read_plda, write_plda
+from splda.store.state_file import read_state, write_state
+from splda.verification.train import statistics_of
 
 logger = logging.getLogger(__name__)
 
@@ -87,17 +88,17 @@ def main(argv: list[str]) -> None:
 
     start = read_start(table, args.start_labels) if args.start_labels else None
     jobs = jobs_beside(args.plda_out, args)
-    state = adaptation.adapt(problem, start, _saved_state(args.resume, table), jobs=jobs)
-    saved = adaptation.named(state, table, known)
+    state = driver.adapt(problem, start, _saved_state(args.resume, table), jobs=jobs)
+    saved = outputs.named(state, table, known)
     for line in (*Trust.of(state).lines(), f"verdict: {forecast(state)}"):
         logger.info("%s", line)
     write_plda(args.plda_out, source.with_result(saved).plda, binary=args.binary)
     if args.utt2spk_out:
-        write_utt2spk(args.utt2spk_out, adaptation.utt2spk_of(saved))
+        write_utt2spk(args.utt2spk_out, outputs.utt2spk_of(saved))
     if args.confidence_out:
-        adaptation.write_confidence(args.confidence_out, saved)
+        outputs.write_confidence(args.confidence_out, saved)
     if args.review_out:
-        adaptation.write_review(args.review_out, saved)
+        outputs.write_review(args.review_out, saved)
     if args.history_out:
         write_tsv(args.history_out, Iteration._fields, state.history)
     if args.state_out:
@@ -125,7 +126,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--review-out", metavar="FILE", help="write the pairs most worth listening to")
     add("--history-out", metavar="TSV", help="write a row for each iteration")
     add("--state-out", type=Path, metavar="NPZ", help="write the posteriors")
-    add_setting_options(parser, adaptation.ADAPTATION_SETTINGS)
+    add_setting_options(parser, driver.ADAPTATION_SETTINGS)
     add_job_options(parser)
     return parser
 

@@ -17,19 +17,19 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from splda.backend.backend import Backend
-from splda.backend.clustering import KaldiOptions, Recordings, Stop, cluster_table
-from splda.backend.models import read_plda
-from splda.backend.turns import turns_of, windows_of
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.cli import run
 from splda.cli.options import add_flag, finite_float, positive_int, probability, step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
+from splda.diarization.ahc import KaldiOptions, Recordings, Stop, cluster_table
+from splda.diarization.turns import turns_of, windows_of
 from splda.formats.kaldi.lists import read_num_utts, read_spk2utt, utt2spk_to_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.rttm import write_rttm
 from splda.formats.streams import check_writable
 from splda.settings import Settings
+from splda.store.models import read_plda
 
 
 def main(argv: list[str]) -> None:

@@ -24,7 +24,6 @@ import logging
 from functools import partial
 from pathlib import Path
 
-from splda.backend.judging import judge, table_of
 from splda.cli import run
 from splda.cli.options import add_flag, step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
@@ -33,6 +32,7 @@ from splda.formats.kaldi.trials import read_scores, read_trials
 from splda.formats.labelled_scores import label_selected
 from splda.formats.streams import check_writable, claim_outputs, open_output, write_text
 from splda.settings import names_of_stage
+from splda.verification.judge import judge, table_of
 
 logger = logging.getLogger(__name__)
 

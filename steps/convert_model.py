@@ -15,13 +15,13 @@ Example:
 
 from pathlib import Path
 
-from splda.backend.conversion import convert_model
-from splda.backend.models import model_files
-from splda.backend.toolkits import TOOLKITS
 from splda.cli import run
 from splda.cli.options import add_flag, positive_float, step_parser
+from splda.conversion.export import convert_model
 from splda.formats.claims import check_input
 from splda.formats.streams import claim_outputs
+from splda.store.models import model_files
+from splda.store.toolkits import TOOLKITS
 
 
 def main(argv: list[str]) -> None:

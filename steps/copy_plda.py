@@ -7,12 +7,12 @@ Example:
   splda copy-plda --binary=false --smoothing=0.1 plda -
 """
 
-from splda.backend.models import read_plda, write_plda
 from splda.cli import run
 from splda.cli.options import add_flag, probability, step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.streams import check_writable, claim_outputs
 from splda.plda.model import smooth
+from splda.store.models import read_plda, write_plda
 
 
 def main(argv: list[str]) -> None:

@@ -10,10 +10,10 @@ Example:
 
 from pathlib import Path
 
-from splda.backend.provenance import Lists
 from splda.cli import run
 from splda.cli.options import step_parser
 from splda.formats.streams import check_writable
+from splda.inputs.relations import Lists
 from splda.recipe.data import DataDir
 from splda.recipe.speakers import link
 

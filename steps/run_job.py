@@ -7,9 +7,9 @@ Example:
 
 from pathlib import Path
 
-from splda.backend.parallel import run_job
 from splda.cli import run
 from splda.cli.options import positive_int, step_parser
+from splda.parallel.shares import run_job
 
 
 def main(argv: list[str]) -> None:

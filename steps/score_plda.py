@@ -10,9 +10,6 @@ Example:
 
 import numpy as np
 
-from splda.backend.checks import check_dimension, check_fit, without_broken
-from splda.backend.models import read_plda
-from splda.backend.scoring import scorable, score
 from splda.cli import run
 from splda.cli.job_options import add_job_options, jobs_beside
 from splda.cli.options import step_parser
@@ -22,6 +19,9 @@ from splda.formats.kaldi.lists import read_num_utts
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.kaldi.trials import read_trials, write_scores
 from splda.formats.streams import check_writable
+from splda.inputs.checks import check_dimension, check_fit, without_broken
+from splda.store.models import read_plda
+from splda.verification.score import scorable, score
 
 
 def main(argv: list[str]) -> None:

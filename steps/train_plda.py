@@ -10,10 +10,6 @@ Example:
 
 from itertools import chain
 
-from splda.backend.checks import read_within_limits
-from splda.backend.labels import training_set
-from splda.backend.models import write_plda
-from splda.backend.training import statistics_of, train_model
 from splda.cli import run
 from splda.cli.job_options import add_job_options, jobs_beside
 from splda.cli.options import add_flag, step_parser
@@ -21,6 +17,10 @@ from splda.cli.setting_options import add_setting_options, settings_of
 from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt
 from splda.formats.streams import check_writable
+from splda.inputs.checks import read_within_limits
+from splda.inputs.labels import training_set
+from splda.store.models import write_plda
+from splda.verification.train import statistics_of, train_model
 
 
 def main(argv: list[str]) -> None:

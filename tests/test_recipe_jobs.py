@@ -12,9 +12,9 @@ import pytest
 import splda
 from splda import SpldaError
 from splda.adaptation import rounds
-from splda.backend import parallel
 from splda.clustering import neighbours
 from splda.formats.kaldi.tables import read_vectors, write_vectors
+from splda.parallel import shares
 from tests.harness import ROOT, config, contents, rows, scores, shell, stages, step, write_rows
 
 SHORT = {"rounds": 1, "iterations": 1}
@@ -48,9 +48,9 @@ def passes(monkeypatch):
         if log.name in failing:
             raise SpldaError("a job failed")
         for job in range(1, count + 1):
-            parallel.run_job(Path(argv[-2]), job)
+            shares.run_job(Path(argv[-2]), job)
 
-    monkeypatch.setattr(parallel, "run_jobs", run_jobs)
+    monkeypatch.setattr(shares, "run_jobs", run_jobs)
     return failing
 
 
@@ -173,9 +173,9 @@ def test_the_stand_ins_and_python_take_jobs_too(passes, small_task):
 
 def test_jobs_share_the_search_and_the_moves(passes, small_task, monkeypatch):
     monkeypatch.setattr(neighbours, "CELL_SIZE", 5)
-    kinds, unpack = set(), parallel.unpack
+    kinds, unpack = set(), shares.unpack
     monkeypatch.setattr(
-        parallel, "unpack", lambda x: kinds.add(str(x.get("value.class"))) or unpack(x)
+        shares, "unpack", lambda x: kinds.add(str(x.get("value.class"))) or unpack(x)
     )
     option = config(Path(), exact_limit=0)
     stages(small_task, "one", option)
@@ -185,16 +185,16 @@ def test_jobs_share_the_search_and_the_moves(passes, small_task, monkeypatch):
 
 
 def test_a_killed_job_loses_no_other_jobs_work(small_task, run_copy, monkeypatch):
-    done, doomed, write = [], {3}, parallel._write
+    done, doomed, write = [], {3}, shares._write
 
     def run_jobs(_cmd, count, log, argv):
         for job in range(1, count + 1):
             if job in doomed:
                 raise SpldaError("a job was killed")
-            parallel.run_job(Path(argv[-2]), job)
+            shares.run_job(Path(argv[-2]), job)
 
-    monkeypatch.setattr(parallel, "run_jobs", run_jobs)
-    monkeypatch.setattr(parallel, "_write", lambda path, x: done.append(path) or write(path, x))
+    monkeypatch.setattr(shares, "run_jobs", run_jobs)
+    monkeypatch.setattr(shares, "_write", lambda path, x: done.append(path) or write(path, x))
     with pytest.raises(SpldaError, match="killed"):
         stages(small_task, run_copy, "--nj=3", first=3, last=3)
     finished = [path for path in done if path.name.startswith("result")]

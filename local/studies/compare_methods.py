@@ -16,12 +16,12 @@ import numpy as np
 from tables import print_header, print_row
 from tasks import Speakers, Task, in_parallel, read_tasks, study_parser
 
-from splda.backend.training import train_model
 from splda.cli import run
 from splda.cli.options import positive_int
 from splda.plda.metrics import ErrorCurve
 from splda.plda.statistics import Statistics
 from splda.settings import Settings
+from splda.verification.train import train_model
 
 Method = Callable[[Task], np.ndarray]
 

@@ -16,15 +16,14 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from splda.adaptation import driver
 from splda.adaptation.duplicates import mean_without_duplicates
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import State
-from splda.backend import adaptation
-from splda.backend.labels import training_set
-from splda.backend.training import statistics_of, train_model
 from splda.base.errors import SpldaError
 from splda.base.linalg import pair_dots
 from splda.cli.options import positive_int, step_parser
+from splda.inputs.labels import training_set
 from splda.jobs.cores import available_cores
 from splda.plda.metrics import ErrorCurve
 from splda.plda.model import Plda
@@ -34,6 +33,7 @@ from splda.plda.statistics import Statistics, renumber
 from splda.recipe.data import DataDir, Evaluation, find, read_reference
 from splda.settings import Settings
 from splda.settings.loading import load_settings
+from splda.verification.train import statistics_of, train_model
 
 ROOT = Path(__file__).absolute().parents[2]
 
@@ -150,7 +150,7 @@ class Task:
         self, config: str = "adapt", labels: np.ndarray | None = None, **options: Any
     ) -> State:
         """Start from `labels`, or from those that are `known`. `options` are those of `problem`."""
-        return adaptation.adapt(self.problem(config, **options), options.get("known", labels))
+        return driver.adapt(self.problem(config, **options), options.get("known", labels))
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """The enrolment and test vectors, preprocessed."""

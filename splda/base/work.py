@@ -1,6 +1,7 @@
 """Work on the vectors that splits by rows, so that threads or jobs can each take a share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -18,6 +19,12 @@ class Work(Protocol):
 
 
 Runner = Callable[[Work], Any]
+
+
+class Workers(Protocol):
+    """Jobs, as the maths sees them."""
+
+    def passes(self, vectors: np.ndarray, name: str) -> AbstractContextManager[Runner]: ...
 
 
 def in_process(vectors: np.ndarray) -> Runner:

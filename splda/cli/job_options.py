@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from splda.backend.jobs import jobs_in
 from splda.cli.options import positive_int
+from splda.parallel import jobs_in
 
 if TYPE_CHECKING:
-    from splda.backend.parallel import Jobs
+    from splda.parallel.shares import Jobs
 
 
 def add_job_options(parser: argparse.ArgumentParser) -> None:

@@ -7,36 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.adaptation.driver import ADAPTATION_SETTINGS, adapt, first_clusters
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import Iteration, State
-from splda.backend.adaptation import (
-    ADAPTATION_SETTINGS,
-    adapt,
-    first_clusters,
-    named,
-    utt2spk_of,
-    write_confidence,
-    write_review,
-)
-from splda.backend.backend import Backend
-from splda.backend.folders import (
+from splda.backend import Backend
+from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
+from splda.formats.kaldi.tables import VectorTable
+from splda.formats.tsv import write_tsv
+from splda.inputs.labels import as_utt2spk, read_known, read_start, speaker_names
+from splda.inputs.relations import read_provenance
+from splda.recipe.checkpoint import Checkpoint
+from splda.recipe.data import DataDir
+from splda.recipe.stage import Stage
+from splda.settings import Settings, names_of_stage
+from splda.speakers.known import KnownSpeakers
+from splda.store.model_folder import (
     SPEAKERS_FILE,
     STATE_FILE,
     SUMMARY_FILE,
     files_of,
 )
-from splda.backend.labels import as_utt2spk, read_known, read_start, speaker_names
-from splda.backend.models import MODEL_FILES, model_files
-from splda.backend.provenance import read_provenance
-from splda.backend.records import RECORD_FILE, Record, of_files, of_labels, of_table
-from splda.backend.speakers import KnownSpeakers
-from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
-from splda.formats.kaldi.tables import VectorTable
-from splda.formats.tsv import write_tsv
-from splda.recipe.checkpoint import Checkpoint
-from splda.recipe.data import DataDir
-from splda.recipe.stage import Stage
-from splda.settings import Settings, names_of_stage
+from splda.store.models import MODEL_FILES, model_files
+from splda.store.outputs import named, utt2spk_of, write_confidence, write_review
+from splda.store.records import RECORD_FILE, Record, of_files, of_labels, of_table
 
 logger = logging.getLogger(__name__)
 

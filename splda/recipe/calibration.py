@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from splda.adaptation.self_calibration import calibrate_on_found_speakers
-from splda.backend.folders import state_of
-from splda.backend.records import fingerprint
 from splda.base.errors import SpldaError
 from splda.formats.streams import read_bytes, write_text
 from splda.plda.calibration import Calibration
 from splda.recipe.adaptation import NewDomain
 from splda.settings import Settings
+from splda.store.model_folder import state_of
+from splda.store.records import fingerprint
 
 logger = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.backend import Backend
-from splda.backend.checks import LEFT_OUT, check_dimension, check_match, name_broken
-from splda.backend.labels import read_known, read_start, training_set
-from splda.backend.provenance import read_provenance
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.formats.conditions import Plan
 from splda.formats.kaldi.trials import read_trials
+from splda.inputs.checks import LEFT_OUT, check_dimension, check_match, name_broken
+from splda.inputs.labels import read_known, read_start, training_set
+from splda.inputs.relations import read_provenance
 from splda.plda.mismatch import Domain
 from splda.recipe.data import NO_SOURCE, NO_TRIALS, DataDir, Evaluation, read_reference
 from splda.settings import Settings, as_text

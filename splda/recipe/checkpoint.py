@@ -5,10 +5,10 @@ import logging
 from pathlib import Path
 
 from splda.adaptation.state import State
-from splda.backend.records import fingerprint
-from splda.backend.state_file import SavedState, read_state, write_state
 from splda.base.errors import SpldaError
 from splda.formats.streams import read_bytes, write_text
+from splda.store.records import fingerprint
+from splda.store.state_file import SavedState, read_state, write_state
 
 logger = logging.getLogger(__name__)
 

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.checks import check_dimension, read_within_limits
-from splda.backend.labels import Labels
-from splda.backend.models import recognise
-from splda.backend.provenance import Lists
-from splda.backend.scoring import enrolment_means, scorable
 from splda.base.errors import SpldaError
 from splda.formats.folders import VECTOR_FILES, find, table_files
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, places_of, spelt_as
 from splda.formats.kaldi.lists import known_only, read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import Trials, read_trials
+from splda.inputs.checks import check_dimension, read_within_limits
+from splda.inputs.labels import Labels
+from splda.inputs.relations import Lists
+from splda.store.models import recognise
+from splda.verification.score import enrolment_means, scorable
 
 logger = logging.getLogger(__name__)
 

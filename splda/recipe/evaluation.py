@@ -7,11 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.backend import Backend
-from splda.backend.folders import state_of
-from splda.backend.judging import judge, table_of
-from splda.backend.labels import number_speakers
-from splda.backend.records import RECORD_FILE, Record
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.base.warnings import Warnings
 from splda.formats.conditions import Plan
@@ -19,6 +15,7 @@ from splda.formats.kaldi.lists import read_utt2spk
 from splda.formats.kaldi.trials import Trials, read_scores, read_trials
 from splda.formats.labelled_scores import label_scores
 from splda.formats.streams import check_writable, claim_outputs, write_text
+from splda.inputs.labels import number_speakers
 from splda.plda.metrics import adjusted_rand_index, b_cubed
 from splda.plda.model import Plda
 from splda.plda.scoring import Scorer
@@ -29,6 +26,9 @@ from splda.report.page import brief_html, report_html
 from splda.report.results import brief_text, results_text
 from splda.report.summary import Agreement, Brief, Summary, System
 from splda.settings import Settings
+from splda.store.model_folder import state_of
+from splda.store.records import RECORD_FILE, Record
+from splda.verification.judge import judge, table_of
 
 logger = logging.getLogger(__name__)
 

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.backend import Backend
-from splda.backend.checks import without_broken
-from splda.backend.folders import STATE_FILE, files_of, is_whole
-from splda.backend.models import model_files
-from splda.backend.records import RECORD_FILE, digest, of_files, of_table
-from splda.backend.scoring import cosines, score
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import write_scores
+from splda.inputs.checks import without_broken
 from splda.recipe.adaptation import NewDomain
 from splda.recipe.calibration import CALIBRATION_FILE, find_calibration, write_calibration
 from splda.recipe.data import NO_TRIALS, DataDir, Evaluation
 from splda.recipe.stage import Stage
+from splda.store.model_folder import STATE_FILE, files_of, is_whole
+from splda.store.models import model_files
+from splda.store.records import RECORD_FILE, digest, of_files, of_table
+from splda.verification.score import cosines, score
 
 logger = logging.getLogger(__name__)
 

@@ -7,15 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.backend.backend import Backend
-from splda.backend.checks import without_broken
-from splda.backend.folders import SPEAKERS_FILE, is_whole
-from splda.backend.labels import as_utt2spk, number_speakers, singletons_apart, speaker_names
-from splda.backend.records import RECORD_FILE
-from splda.backend.scoring import enrolment_means
-from splda.backend.speakers import KnownSpeakers
-from splda.backend.turns import owners_of, windows_of
+from splda.backend import Backend
 from splda.base.errors import SpldaError
+from splda.diarization.turns import owners_of, windows_of
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.lists import (
     read_utt2spk,
@@ -26,8 +20,14 @@ from splda.formats.kaldi.lists import (
 )
 from splda.formats.rttm import read_rttm, write_rttm
 from splda.formats.streams import write_text
+from splda.inputs.checks import without_broken
+from splda.inputs.labels import as_utt2spk, number_speakers, singletons_apart, speaker_names
 from splda.plda.statistics import renumber
 from splda.recipe.data import DataDir
+from splda.speakers.known import KnownSpeakers
+from splda.store.model_folder import SPEAKERS_FILE, is_whole
+from splda.store.records import RECORD_FILE
+from splda.verification.score import enrolment_means
 
 logger = logging.getLogger(__name__)
 

@@ -9,16 +9,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from splda.backend.jobs import jobs_in
-from splda.backend.records import RECORD_FILE, Record, of_files, of_settings
 from splda.base.errors import SpldaError
 from splda.base.warnings import Warnings
 from splda.formats.streams import check_writable, claim_outputs
+from splda.parallel import jobs_in
 from splda.settings import names_of_stage
 from splda.settings.loading import load_settings
+from splda.store.records import RECORD_FILE, Record, of_files, of_settings
 
 if TYPE_CHECKING:
-    from splda.backend.parallel import Jobs
+    from splda.parallel.shares import Jobs
 
 logger = logging.getLogger(__name__)
 

@@ -4,17 +4,17 @@ import argparse
 import logging
 from pathlib import Path
 
-from splda.backend import caveats
-from splda.backend.backend import Backend
-from splda.backend.checks import without_broken
-from splda.backend.folders import SUMMARY_FILE, files_of
-from splda.backend.labels import training_set
-from splda.backend.models import MODEL_FILES, model_files, recognise
-from splda.backend.records import of_files, of_labels, of_table
-from splda.backend.toolkits import WESPEAKER
+from splda.backend import Backend
 from splda.base.errors import SpldaError
+from splda.conversion import caveats
+from splda.inputs.checks import without_broken
+from splda.inputs.labels import training_set
 from splda.recipe.data import NO_SOURCE, DataDir
 from splda.recipe.stage import Stage
+from splda.store.model_folder import SUMMARY_FILE, files_of
+from splda.store.models import MODEL_FILES, model_files, recognise
+from splda.store.records import of_files, of_labels, of_table
+from splda.store.toolkits import WESPEAKER
 
 logger = logging.getLogger(__name__)
 

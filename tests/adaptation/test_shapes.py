@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from outcomes import is_right
 
+from splda.adaptation.driver import adapt
 from splda.adaptation.provenance import Provenance
-from splda.backend.adaptation import adapt
 from splda.plda.metrics import b_cubed
 from tests.planted import distance, in_pieces, rand_index, shaped
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from splda import SpldaError
-from splda.backend.turns import owners_of, turns_of
+from splda.diarization.turns import owners_of, turns_of
 from splda.formats.kaldi.segments import Segment
 from splda.formats.rttm import Turn, read_rttm, write_rttm
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from splda.adaptation.driver import adapt
 from splda.adaptation.problem import Problem
-from splda.backend.adaptation import adapt
 from splda.plda.metrics import ErrorCurve
 from splda.plda.synthetic import random_model, sample_speakers
 from splda.report.summary import Summary, System

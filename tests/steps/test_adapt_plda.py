@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from splda import SpldaError, read_plda
-from splda.backend.state_file import read_state
 from splda.formats.kaldi.tables import read_vectors
+from splda.store.state_file import read_state
 from tests.harness import (
     change_vectors,
     rows,

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from splda.backend.backend import Backend
-from splda.backend.models import model_files
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
 from splda.formats.kaldi.tables import VectorTable, read_vectors, write_vectors
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
 from splda.plda.scoring import Scorer
+from splda.store.models import model_files
 from tests.harness import config, contents, rows, step, warnings_in
 
 RANDOM = np.random.default_rng(0)

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from splda import Backend, SpldaError
-from splda.backend.arguments import as_table
-from splda.backend.speakers import KnownSpeakers
 from splda.formats.kaldi.tables import write_vectors
+from splda.inputs.arguments import as_table
+from splda.speakers.known import KnownSpeakers
 from tests.harness import contents, rand_index, rows, step, warnings_in, write_rows
 
 VOICES = 3 + 2 * np.random.default_rng(1000).normal(size=(4000, 48))

@@ -1,3 +1,3 @@
-"""Now `splda.backend.models`."""
+"""Now `splda.store.models`."""
 
-from splda.backend.models import *  # noqa: F403
+from splda.store.models import *  # noqa: F403

@@ -1,0 +1,110 @@
+"""Adapt a model: the one path of Python, `adapt-plda` and the recipe."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from splda.adaptation import rounds
+from splda.adaptation.origin import near_zero
+from splda.adaptation.problem import Problem
+from splda.adaptation.schedule import Schedule
+from splda.adaptation.state import State
+from splda.adaptation.tuning import uses_vb
+from splda.base.errors import SpldaError
+from splda.base.progress import track
+from splda.base.work import Workers
+from splda.plda.statistics import renumber
+from splda.settings import names_of_stage
+from splda.settings.ignored import announce
+
+logger = logging.getLogger(__name__)
+
+ADAPTATION_SETTINGS = ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)]
+
+
+def first_clusters(problem: Problem, jobs: Workers | None = None) -> np.ndarray:
+    with _spread(near_zero(problem.of_originals())[0], jobs) as problem:
+        labels, originals = rounds.first_labels(problem), problem.originals
+    assert originals is not None
+    singletons = len(labels) + np.arange(originals.max() + 1 - len(labels))
+    return renumber(np.append(labels, singletons)[originals])
+
+
+def adapt(
+    problem: Problem,
+    start: np.ndarray | None = None,
+    state: State | None = None,
+    *,
+    clusters: np.ndarray | None = None,
+    jobs: Workers | None = None,
+    after_each: Callable[[State], None] = lambda state: None,
+) -> State:
+    """Run to the end, from the first of these that is given, or else from `first_clusters`.
+
+    Args:
+        state: how far an earlier run came.
+        start: the user's labels, which are not thrown away for a new clustering.
+        clusters: what `first_clusters` gave.
+    """
+    if start is not None:
+        problem = replace(problem, settings=replace(problem.settings, start="labels"))
+        clusters = start
+    schedule = problem.settings.part(Schedule)
+    most = schedule.last_round * (1 + len(schedule.kappas))
+    announce(problem.settings)
+    if state is not None:
+        _check_resumable(problem, state)
+    problem, origin = near_zero(problem.of_originals(state.originals if state else None))
+    originals, count = problem.originals, len(problem.vectors)
+    assert originals is not None
+    logger.info("the %d vectors are of %d originals", len(originals), count)
+    with _spread(problem, jobs) as problem:
+        if state is not None:
+            state = (state if origin is None else state.moved(-origin)).of_originals(count)
+            states, most = rounds.resume(problem, state), most - len(state.history) + 1
+        elif clusters is None:
+            # Renumbered as a utt2spk is when read, so that one stage gives the result of two.
+            states = rounds.run(problem, renumber(rounds.first_labels(problem)))
+        else:
+            first = np.unique(originals, return_index=True)[1][:count]
+            # The user's speakers keep their order. Ours are numbered whatever that of the input.
+            kept = np.unique(clusters[first], return_inverse=True)[1]
+            states = rounds.run(problem, renumber(kept) if start is None else kept)
+        for state in track(states, "adapting", most):
+            state = (state if origin is None else state.moved(origin)).of_vectors(originals)
+            after_each(state)
+    assert state is not None
+    return state
+
+
+@contextmanager
+def _spread(problem: Problem, jobs: Workers | None) -> Iterator[Problem]:
+    """The same problem, with its passes over the vectors made by the jobs."""
+    if jobs is None:
+        yield problem
+        return
+    with jobs.passes(problem.vectors, "pass") as runner:
+        yield replace(problem, runner=runner)
+
+
+def _check_resumable(problem: Problem, state: State) -> None:
+    if problem.settings.method != "vb":
+        raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
+    if state.tuning.fallback:
+        logger.warning("the saved run looked for no speakers, because %s", state.tuning.fallback)
+    shape = state.responsibilities.shape[0], len(state.parameters.expectations.loadings)
+    if shape != problem.vectors.shape:
+        raise SpldaError(
+            f"the saved state is for {shape[0]} vectors of dimension {shape[1]}, not for "
+            f"{len(problem.vectors)} of dimension {problem.model.dim}"
+        )
+    if uses_vb(problem, state.tuning) and (kind := state.parameters.kind) != problem.settings.model:
+        raise SpldaError(
+            f"the saved state is of model {kind}, but the setting is {problem.settings.model}"
+        )
+    fixed = problem.fixed >= 0
+    if (state.labels[fixed] != problem.fixed[fixed]).any():
+        raise SpldaError("the saved state was made with other known labels")

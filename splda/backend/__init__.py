@@ -1,1 +1,0 @@
-"""A back end as users hold it: keyed vectors, models on disk, and the checks between them."""

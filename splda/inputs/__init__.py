@@ -1,0 +1,1 @@
+"""What users give: reading it into arrays, and checking it against the model."""

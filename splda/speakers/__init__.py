@@ -1,0 +1,1 @@
+"""The speakers that a back end keeps, and all that changes them."""

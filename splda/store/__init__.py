@@ -1,0 +1,1 @@
+"""What we keep on disk: model folders, states and records, ours and other toolkits'."""

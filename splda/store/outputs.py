@@ -1,0 +1,29 @@
+"""The lists that an adaptation writes beside its model."""
+
+from splda.adaptation.state import State
+from splda.formats.kaldi.tables import VectorTable
+from splda.formats.kaldi.word_tables import write_list
+from splda.formats.streams import Filename, write_text
+from splda.inputs.labels import Labels, as_utt2spk, speaker_names
+from splda.store.state_file import SavedState
+
+
+def named(state: State, table: VectorTable, known: Labels) -> SavedState:
+    return SavedState(
+        state, table.keys, speaker_names(state.responsibilities.shape[1], known.names)
+    )
+
+
+def utt2spk_of(saved: SavedState) -> dict[str, str]:
+    return as_utt2spk(saved.keys, saved.state.labels, saved.speaker_names)
+
+
+def write_confidence(spec: Filename, saved: SavedState) -> None:
+    rows = [
+        (key, f"{share:.4f}") for key, share in zip(saved.keys, saved.state.confidence, strict=True)
+    ]
+    write_list(spec, rows, None)
+
+
+def write_review(path: Filename, saved: SavedState) -> None:
+    write_text(path, "".join(f"{saved.keys[i]} {saved.keys[j]}\n" for i, j in saved.state.review))

@@ -1,0 +1,1 @@
+"""Train, score and judge on keyed vectors."""

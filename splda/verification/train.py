@@ -1,0 +1,50 @@
+"""Train on a user's labelled vectors: the one path of Python, `train-plda` and the recipe."""
+
+import logging
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from splda.base.errors import about
+from splda.plda.model import Plda
+from splda.plda.statistics import Statistics, far_origin
+from splda.settings import Settings
+from splda.vb.supervised import check_trainable, train_plda
+
+if TYPE_CHECKING:
+    from splda.parallel.shares import Jobs
+
+logger = logging.getLogger(__name__)
+
+
+def statistics_of(
+    vectors: np.ndarray,
+    labels: np.ndarray,
+    name: str,
+    jobs: "Jobs | None" = None,
+    log: str = "statistics",
+) -> Statistics:
+    """Statistics that can be trained on. `name` is that of the labels, for messages."""
+    if (origin := far_origin(vectors)) is not None:
+        vectors = vectors - origin
+    found = jobs.statistics(vectors, labels, log) if jobs else Statistics.of_labels(vectors, labels)
+    statistics = replace(found.grouped(), origin=origin)
+    with about(name):
+        check_trainable(statistics)
+    return statistics
+
+
+def train_model(statistics: Statistics, settings: Settings, name: str) -> Plda:
+    size = round(statistics.num_vectors), round(statistics.num_speakers), len(statistics.scatter)
+    logger.info("training on %d vectors of %d speakers, dimension %d", *size)
+    with about(name):
+        model = train_plda(statistics, settings.rank, settings.num_em_iters)
+    degrees = statistics.num_vectors - statistics.num_speakers
+    if round(degrees) < model.dim:
+        logger.warning(
+            "%s: %d vectors of %d speakers are too few for %d dimensions, and the model will be "
+            "overconfident; consider LDA",
+            *(name, *size),
+        )
+    return model
