@@ -1,7 +1,7 @@
 """The one object that leads from raw vectors to scores."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splda.adaptation import driver
-from splda.adaptation.domain import lifted
-from splda.adaptation.duplicates import mean_without_duplicates
-from splda.adaptation.problem import Problem, Transformed
 from splda.adaptation.provenance import Provenance
 from splda.adaptation.state import State
 from splda.base.errors import SpldaError
-from splda.base.linalg import blocks
+from splda.base.work import Workers
 from splda.clustering.similarity import speaker_cosines
 from splda.formats.kaldi.tables import VectorTable
 from splda.found import Adaptation
@@ -31,25 +28,20 @@ from splda.inputs.arguments import (
     as_table,
 )
 from splda.inputs.checks import (
-    LEFT_OUT,
-    check_dimension,
     check_drift,
-    check_limits,
-    check_match,
-    check_prepared,
-    name_broken,
-    without,
     without_broken,
 )
-from splda.inputs.labels import sound_set
+from splda.inputs.labels import sound_set, speaker_names
+from splda.inputs.raw_model import RawModel
 from splda.inputs.relations import provenance_of
 from splda.parallel import jobs_in
 from splda.plda.identification import as_product, search
-from splda.plda.mismatch import Domain, broken
+from splda.plda.mismatch import broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import Statistics, mean_and_covariance, renumber, sum_by_label
+from splda.plda.statistics import renumber, sum_by_label
+from splda.posing import exported, pose
 from splda.settings import Settings, names_of_stage
 from splda.speakers.known import KnownSpeakers, Recogniser, link_cosines
 from splda.store.model_folder import SPEAKERS_FILE, STATE_FILE, SUMMARY_FILE, name_of, read_beside
@@ -67,29 +59,22 @@ logger = logging.getLogger(__name__)
 # `link` with a model that knows no speakers adapts it to this many, and for fewer uses this cosine.
 _ENOUGH_TO_ADAPT, _BLIND_LEVEL = 50, 0.5
 _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
-_CHECKED = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Backend:
+class Backend(RawModel):
     """A PLDA model with the preprocessing that it expects. It takes raw vectors, one in each row.
 
     A `Backend` never changes: `adapt` gives a new one. The methods from `load` to `save` are
     public. Those after them are how the steps do the same with keyed vectors.
 
     Attributes:
-        summary: what adaptation takes from the model's training vectors, if we have it.
         found: the speakers that `adapt` found, if it made this back end.
         speakers: those speakers, and any that `assign` has added since.
-        name: for messages.
     """
 
-    preprocessing: Preprocessing = field(repr=False)
-    plda: Plda = field(repr=False)
-    summary: Statistics | None = field(default=None, repr=False)
     found: Adaptation | None = field(default=None, repr=False)
     speakers: KnownSpeakers | None = field(default=None, repr=False)
-    name: str = "given"
 
     @classmethod
     def load(cls, path: PathName) -> "Backend":
@@ -167,10 +152,10 @@ class Backend:
         if not isinstance(nj, int | np.integer) or nj < 1:
             raise SpldaError(f"nj: expected a whole number above 0, not {nj!r}")
 
-        centred, problem = source.pose(table, chosen, known, provenance, earlier)
-        state = driver.adapt(problem, start, earlier, jobs=jobs_in(Path(jobs_dir), nj, cmd))
-        adapted = centred.with_result(SavedState(state, [], []))
-        return replace(adapted, speakers=KnownSpeakers.of(table, state.labels))
+        jobs = jobs_in(Path(jobs_dir), nj, cmd)
+        return source.adapted(
+            table, chosen, known, provenance, start, earlier, keyed=False, jobs=jobs
+        )
 
     def score(
         self,
@@ -287,48 +272,38 @@ class Backend:
         """For vectors that the user has preprocessed, as Kaldi's programs take them."""
         return cls(Preprocessing.none(plda.dim), plda, name=name)
 
-    def pose(
+    def adapted(
         self,
         raw: VectorTable,
         settings: Settings,
         known: np.ndarray | None,
         provenance: Provenance,
+        start: np.ndarray | driver.Start | None = None,
         earlier: State | None = None,
-        spend: bool = False,
-    ) -> tuple["Backend", Problem]:
-        """The problem of adapting to these vectors, and the back end that preprocessed them.
+        *,
+        names: Sequence[str] = (),
+        keyed: bool = True,
+        jobs: Workers | None = None,
+        after_each: Callable[[State], None] = lambda state: None,
+        reread: Callable[[], VectorTable] | None = None,
+    ) -> "Backend":
+        """The one way to adapt, for Python, the recipe and `adapt-plda`.
 
-        Every adaptation begins here, and ends in that back end's `with_result`. The default works
-        before the source's transform, which may have dropped what the new domain needs. A run that
-        goes on from an `earlier` state works where that did.
+        `names` are those of the `known` speakers. With `reread`, the raw vectors give their
+        memory to the problem, and are read again.
         """
-        check_limits(raw)
-        matches = self.matches(raw, same_mean=False)
-        provenance = replace(provenance, broken=(is_broken := name_broken(raw, LEFT_OUT)))
-        sound, model = without(raw, is_broken), self
-        if self.preprocessing.centres:
-            model = self.recentred(mean_without_duplicates(sound.vectors))
-        if self.summary is None or self.preprocessing.is_none:
-            step = len(sound) // _CHECKED + 1
-            sample = VectorTable(sound.keys[::step], sound.vectors[::step], raw.name)
-            check_prepared(model.prepare(sample), self.plda, self.name, warn=matches)
-        plda, summary, given, steps = self.plda, self.summary, None, model.preprocessing
-        lifts = (
-            earlier.tuning.lifted
-            if earlier
-            else settings.chooses_model and settings.model == "point"
+        keys, spend = raw.keys, reread is not None
+        model, problem = pose(self, raw, settings, known, provenance, earlier, spend)
+        state = driver.adapt(problem, start, earlier, jobs=jobs, after_each=after_each)
+        if reread:
+            del problem
+            raw = reread()
+        names = speaker_names(state.responsibilities.shape[1], names)
+        found = Adaptation.of(
+            SavedState(state, keys, names) if keyed else SavedState(state, [], [])
         )
-        bare = steps.without_transform() if lifts else None
-        vectors = replace(model, preprocessing=bare or steps).prepare(raw, spend).vectors
-        if bare:
-            summary, given = None, Transformed(steps.matrix, plda)
-            plda = lifted(plda, steps.matrix, mean_and_covariance(vectors)[1])
-        return model, Problem(plda, vectors, settings, summary, known, None, provenance, given)
-
-    def with_result(self, saved: SavedState) -> "Backend":
-        found, steps = Adaptation.of(saved), self.preprocessing
-        bare = steps.without_transform() if saved.state.choice.drops_transform else None
-        return Backend(bare or steps, found.model, found=found)
+        speakers = KnownSpeakers.of(raw, state.labels, names)
+        return replace(exported(model, state), found=found, speakers=speakers)
 
     def recognise(self, vectors: ArrayLike) -> np.ndarray:
         """Which of the speakers that `adapt` found each vector is of, or −1 for none of them."""
@@ -381,65 +356,6 @@ class Backend:
         level = self.recogniser().pair_level() if self.speakers else _BLIND_LEVEL
         cosines = speaker_cosines(self.plda, self.checked(means, averaged=True).vectors)
         return link_cosines(cosines, level, recordings)
-
-    def recentred(self, mean: np.ndarray) -> "Backend":
-        """The back end for raw vectors with this mean. `check` them first."""
-        return replace(self, preprocessing=self.preprocessing.recentred(mean, self.plda))
-
-    def check(self, raw: VectorTable) -> None:
-        """Refuse raw vectors of another dimension."""
-        if len(self.preprocessing.mean) or not self._has_offset_for(raw):
-            dim = len(self.preprocessing.mean) or self.preprocessing.transform.shape[1]
-            check_dimension(raw, dim, f"the model {self.name}")
-
-    def _has_offset_for(self, raw: VectorTable) -> bool:
-        """With no mean, only the vectors tell whether the transform's last column is an offset."""
-        rows, columns = self.preprocessing.transform.shape
-        return rows <= raw.vectors.shape[1] == columns - 1
-
-    def prepare(self, raw: VectorTable, spend: bool = False) -> VectorTable:
-        """Preprocess. With `spend`, the result may take the place of `raw` and so save a copy."""
-        self.check(raw)
-        steps, vectors = self.preprocessing, raw.vectors
-        if not len(steps.mean) and self._has_offset_for(raw):  # Then that does the centring.
-            steps = replace(steps, mean=np.zeros(vectors.shape[1]))
-        if not len(steps.mean):
-            raise SpldaError(
-                f"cannot centre {raw.name}: the model's folder has no mean.vec. Adapt the "
-                "model, or put the mean of the new domain there"
-            )
-        if steps.is_none:
-            return raw
-        if not (spend and vectors.flags.writeable and vectors.shape[1] == len(steps.transform)):
-            return VectorTable(raw.keys, steps.apply(vectors), raw.name)
-        for rows in blocks(*vectors.shape):
-            vectors[rows] = steps.apply(vectors[rows])
-        return raw
-
-    def domain(self, raw: VectorTable) -> Domain:
-        """What the model knows of its own raw vectors, to compare these with."""
-        self.check(raw)
-        return Domain.of_model(self.plda, self.preprocessing, raw.vectors.shape[1])
-
-    def matches(self, raw: VectorTable, same_mean: bool = True) -> bool:
-        """Whether raw vectors belong with the model. If not, a warning says why."""
-        return check_match(raw, self.domain(raw), f"the model {self.name}", same_mean)
-
-    def checked(self, raw: VectorTable, averaged: bool = False) -> VectorTable:
-        """`prepare`, with a warning of vectors that are broken or do not belong with the model."""
-        check_limits(raw)
-        name_broken(raw)
-        matches, table = self.matches(raw), self.prepare(raw)
-        check_prepared(table, self.plda, self.name, averaged, warn=matches)
-        return table
-
-    def checked_sides(
-        self, enroll: VectorTable, test: VectorTable
-    ) -> tuple[VectorTable, VectorTable]:
-        """`checked` for both. Cosine knows no extractor, so they are held to each other too."""
-        sides = self.checked(enroll, averaged=True), self.checked(test)
-        check_match(enroll, Domain.of_vectors(test.vectors), test.name, same_mean=False)
-        return sides
 
 
 def _as_counts(num_utts: ArrayLike, models: int) -> np.ndarray:

@@ -43,7 +43,7 @@ class Adaptation:
     recordings: np.ndarray
     review: np.ndarray
     verdict: str
-    _saved: SavedState = field(repr=False)
+    saved: SavedState = field(repr=False)
 
     @classmethod
     def of(cls, saved: SavedState) -> "Adaptation":
@@ -61,9 +61,9 @@ class Adaptation:
             recordings=alone if state.originals is None else renumber(state.originals),
             review=state.review,
             verdict=forecast(state),
-            _saved=saved,
+            saved=saved,
         )
 
     def save(self, path: PathName) -> None:
         """Write the posteriors to an `.npz`, which `adapt(..., resume=path)` goes on from."""
-        write_state(Path(path), self._saved)
+        write_state(Path(path), self.saved)

@@ -34,6 +34,7 @@ from splda.inputs.labels import read_known, read_start, training_set
 from splda.inputs.relations import Lists, read_provenance
 from splda.plda.model import Plda
 from splda.plda.statistics import Statistics
+from splda.posing import pose
 from splda.report.forecast import forecast
 from splda.report.trust import Trust
 from splda.settings import Settings
@@ -80,19 +81,23 @@ def main(argv: list[str]) -> None:
     source = replace(Backend.as_given(model, args.plda_in), summary=_source(args, model))
     known = read_known(table, args.known_labels)
     provenance = read_provenance(table, lists, known.index)
-    source, problem = source.pose(table, settings, known.index, provenance)
     if settings.method in COVARIANCE_METHODS and not needs_state:
+        problem = pose(source, table, settings, known.index, provenance)[1]
         announce(settings)
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
         return
 
     start = read_start(table, args.start_labels) if args.start_labels else None
-    jobs = jobs_beside(args.plda_out, args)
-    state = driver.adapt(problem, start, _saved_state(args.resume, table), jobs=jobs)
-    saved = outputs.named(state, table, known)
+    adapted = source.adapted(
+        *(table, settings, known.index, provenance, start, _saved_state(args.resume, table)),
+        names=known.names,
+        jobs=jobs_beside(args.plda_out, args),
+    )
+    assert adapted.found is not None
+    state = (saved := adapted.found.saved).state
     for line in (*Trust.of(state).lines(), f"verdict: {forecast(state)}"):
         logger.info("%s", line)
-    write_plda(args.plda_out, source.with_result(saved).plda, binary=args.binary)
+    write_plda(args.plda_out, adapted.plda, binary=args.binary)
     if args.utt2spk_out:
         write_utt2spk(args.utt2spk_out, outputs.utt2spk_of(saved))
     if args.confidence_out:

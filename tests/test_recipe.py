@@ -59,7 +59,13 @@ def test_every_promised_file_is_written_and_the_results_are_printed(whole_run):
     assert set(contents(exp)) >= {
         *(f"source/{name}" for name in MODEL),
         *(f"adapt/{name}" for name in (*MODEL, "utt2spk", "spk2utt", "history.tsv", "state.npz")),
-        *("adapt/speakers.npz", "adapt/confidence", "adapt/review", "scores/cosine"),
+        *(
+            "init/start.npz",
+            "adapt/speakers.npz",
+            "adapt/confidence",
+            "adapt/review",
+            "scores/cosine",
+        ),
         *("init/utt2spk", "scores/unadapted", "scores/adapted", "RESULTS", "report.html"),
     }
     assert done.stdout == (exp / "RESULTS").read_bytes()

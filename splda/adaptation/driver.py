@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,20 +26,26 @@ logger = logging.getLogger(__name__)
 ADAPTATION_SETTINGS = ["rank", "num_em_iters", *names_of_stage(2), *names_of_stage(3)]
 
 
-def first_clusters(problem: Problem, jobs: Workers | None = None) -> np.ndarray:
+class Start(NamedTuple):
+    """Our first clusters, and what was found on the way that `adapt` need not find again, (N,)."""
+
+    labels: np.ndarray
+    originals: np.ndarray | None = None
+
+
+def first_clusters(problem: Problem, jobs: Workers | None = None) -> Start:
     with _spread(near_zero(problem.of_originals())[0], jobs) as problem:
         labels, originals = rounds.first_labels(problem), problem.originals
     assert originals is not None
     singletons = len(labels) + np.arange(originals.max() + 1 - len(labels))
-    return renumber(np.append(labels, singletons)[originals])
+    return Start(renumber(np.append(labels, singletons)[originals]), originals)
 
 
 def adapt(
     problem: Problem,
-    start: np.ndarray | None = None,
+    start: np.ndarray | Start | None = None,
     state: State | None = None,
     *,
-    clusters: np.ndarray | None = None,
     jobs: Workers | None = None,
     after_each: Callable[[State], None] = lambda state: None,
 ) -> State:
@@ -46,18 +53,17 @@ def adapt(
 
     Args:
         state: how far an earlier run came.
-        start: the user's labels, which are not thrown away for a new clustering.
-        clusters: what `first_clusters` gave.
+        start: what `first_clusters` gave, or the user's labels, which no new clustering replaces.
     """
-    if start is not None:
+    clusters, originals = start if isinstance(start, Start) else (start, None)
+    if is_users := isinstance(start, np.ndarray):
         problem = replace(problem, settings=replace(problem.settings, start="labels"))
-        clusters = start
     schedule = problem.settings.part(Schedule)
     most = schedule.last_round * (1 + len(schedule.kappas))
     announce(problem.settings)
     if state is not None:
         _check_resumable(problem, state)
-    problem, origin = near_zero(problem.of_originals(state.originals if state else None))
+    problem, origin = near_zero(problem.of_originals(state.originals if state else originals))
     originals, count = problem.originals, len(problem.vectors)
     assert originals is not None
     logger.info("the %d vectors are of %d originals", len(originals), count)
@@ -72,7 +78,7 @@ def adapt(
             first = np.unique(originals, return_index=True)[1][:count]
             # The user's speakers keep their order. Ours are numbered whatever that of the input.
             kept = np.unique(clusters[first], return_inverse=True)[1]
-            states = rounds.run(problem, renumber(kept) if start is None else kept)
+            states = rounds.run(problem, kept if is_users else renumber(kept))
         for state in track(states, "adapting", most):
             state = (state if origin is None else state.moved(origin)).of_vectors(originals)
             after_each(state)

@@ -7,20 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.adaptation.driver import ADAPTATION_SETTINGS, adapt, first_clusters
+from splda.adaptation.driver import ADAPTATION_SETTINGS, Start, first_clusters
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import Iteration, State
 from splda.backend import Backend
+from splda.formats.archive import read_archive, write_archive
 from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv
 from splda.inputs.labels import as_utt2spk, read_known, read_start, speaker_names
 from splda.inputs.relations import read_provenance
+from splda.posing import pose
 from splda.recipe.checkpoint import Checkpoint
 from splda.recipe.data import DataDir
 from splda.recipe.stage import Stage
 from splda.settings import Settings, names_of_stage
-from splda.speakers.known import KnownSpeakers
 from splda.store.model_folder import (
     SPEAKERS_FILE,
     STATE_FILE,
@@ -28,10 +29,12 @@ from splda.store.model_folder import (
     files_of,
 )
 from splda.store.models import MODEL_FILES, model_files
-from splda.store.outputs import named, utt2spk_of, write_confidence, write_review
+from splda.store.outputs import utt2spk_of, write_confidence, write_review
 from splda.store.records import RECORD_FILE, Record, of_files, of_labels, of_table
 
 logger = logging.getLogger(__name__)
+
+_START_FILE, _START_VERSION = "start.npz", 1
 
 PROVENANCE_OPTIONS = {
     "utt2uniq": "the original of each augmented copy (default: that of <adapt-dir>)",
@@ -68,9 +71,9 @@ class NewDomain:
         known: np.ndarray | None = None,
         earlier: State | None = None,
     ) -> tuple[Backend, Problem]:
-        """As `Backend.pose`. Only the keys of `raw` are of use afterwards."""
+        """As `posing.pose`. Only the keys of `raw` are of use afterwards."""
         provenance = read_provenance(raw, self.data.provenance_files, known)
-        return Backend.load(self.model).pose(raw, settings, known, provenance, earlier, spend=True)
+        return pose(Backend.load(self.model), raw, settings, known, provenance, earlier, spend=True)
 
 
 def start_clusters(
@@ -79,7 +82,7 @@ def start_clusters(
     start, sources = out / "utt2spk", [domain.model, domain.data.path, start_labels, *domain.lists]
     if options.check and not start.exists():
         return  # Stage 3 asks for a start if it needs one. The user's own adapted model does not.
-    with Stage(2, options, [start], lambda: [start], sources) as stage:
+    with Stage(2, options, [start, out / _START_FILE], lambda: [start], sources) as stage:
         if stage.is_users_own():
             return
         if start_labels:
@@ -90,15 +93,16 @@ def start_clusters(
         if stage.is_up_to_date(digests, _clustering_settings(stage.settings)):
             return
         problem = domain.pose(table, stage.settings)[1]
-        labels = (
-            read_start(table, start_labels)
-            if start_labels
-            else first_clusters(problem, stage.jobs())
-        )
+        if start_labels:
+            found, labels = None, read_start(table, start_labels)
+        else:
+            labels = (found := first_clusters(problem, stage.jobs())).labels
         names = speaker_names(int(labels.max()) + 1)
         logger.info("%d clusters", len(names))
-        with stage.writing():
+        with stage.writing(out / _START_FILE):
             write_utt2spk(start, as_utt2spk(table.keys, labels, names))
+            if found and stage.settings.method == "vb":  # No other method looks for copies.
+                write_archive(out / _START_FILE, "start", _START_VERSION, found._asdict())
 
 
 def adapt_model(
@@ -116,7 +120,7 @@ def adapt_model(
             return
         settings, table = stage.settings, domain.data.vectors()
         digests = domain.digests(table)
-        is_clustered = _is_clustered(start, digests, settings)
+        is_clustered, is_fresh = _standing(start, digests, settings)
         digests |= _of_list("--known-labels", known_labels) | {
             "the output of stage 2 (clustering)": of_files([start]),
             "who made the start": "splda" if is_clustered else "the user",
@@ -125,37 +129,42 @@ def adapt_model(
             return
 
         known, labels = read_known(table, known_labels), read_start(table, start)
+        first: np.ndarray | Start = Start(labels) if is_clustered else labels
+        # Known speakers decide which vectors can be copies.
+        if is_fresh and not known_labels and settings.method == "vb":
+            arrays = read_archive(start.with_name(_START_FILE), "start", _START_VERSION)
+            first = Start(*(arrays[name] for name in Start._fields))
         checkpoint = Checkpoint(out, stage.inputs, stage.warnings)
-        source, problem = domain.pose(table, settings, known.index, earlier := checkpoint.restore())
-        state = adapt(
-            *(problem, None if is_clustered else labels, earlier),
-            clusters=labels,
+        provenance = read_provenance(table, domain.data.provenance_files, known.index)
+        adapted = Backend.load(domain.model).adapted(
+            *(table, settings, known.index, provenance, first, checkpoint.restore()),
+            names=known.names,
             jobs=stage.jobs(),
             after_each=checkpoint.save if settings.method == "vb" else lambda state: None,
+            reread=domain.data.vectors,
         )
-        saved = named(state, table, known)
-        utt2spk = utt2spk_of(saved)
-        del problem, table  # Posing spent the raw vectors, so they are read again.
-        speakers = KnownSpeakers.of(domain.data.vectors(), state.labels, saved.speaker_names)
+        assert adapted.found is not None
+        utt2spk = utt2spk_of(saved := adapted.found.saved)
         with stage.writing():
-            replace(source.with_result(saved), speakers=speakers).write(out)
+            adapted.write(out)
             write_utt2spk(out / "utt2spk", utt2spk)
             write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
             write_confidence(out / "confidence", saved)
             write_review(out / "review", saved)
-            write_tsv(out / "history.tsv", Iteration._fields, state.history)
+            write_tsv(out / "history.tsv", Iteration._fields, saved.state.history)
         checkpoint.remove()
 
 
-def _is_clustered(start: Path, digests: dict[str, str], settings: Settings) -> bool:
-    """Whether a start is stage 2's own guess, which a later clustering may replace."""
+def _standing(start: Path, digests: dict[str, str], settings: Settings) -> tuple[bool, bool]:
+    """Whether a start is stage 2's own guess, and whether all that stage 2 found still holds."""
     record = Record.read(start.parent / RECORD_FILE, 2)
     record = record if record.stage == 2 else Record(record.path, 2)
     if not record.vouches_for([start]) or "--start-labels" in record.inputs:
-        return False
+        return False, False
     if cause := record.change(digests, settings, _clustering_settings(settings)):
         logger.warning("%s is stale, and is used all the same: %s", start, cause)
-    return True
+    found = start.with_name(_START_FILE)
+    return True, not cause and found.exists() and not record.foreign([found])
 
 
 def _clustering_settings(settings: Settings) -> list[str]:

@@ -1,17 +1,9 @@
 """The lists that an adaptation writes beside its model."""
 
-from splda.adaptation.state import State
-from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.word_tables import write_list
 from splda.formats.streams import Filename, write_text
-from splda.inputs.labels import Labels, as_utt2spk, speaker_names
+from splda.inputs.labels import as_utt2spk
 from splda.store.state_file import SavedState
-
-
-def named(state: State, table: VectorTable, known: Labels) -> SavedState:
-    return SavedState(
-        state, table.keys, speaker_names(state.responsibilities.shape[1], known.names)
-    )
 
 
 def utt2spk_of(saved: SavedState) -> dict[str, str]:

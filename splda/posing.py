@@ -1,0 +1,64 @@
+"""From a model and raw vectors to the problem that adaptation solves, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from splda.adaptation.domain import lifted
+from splda.adaptation.duplicates import mean_without_duplicates
+from splda.adaptation.problem import Problem, Transformed
+from splda.adaptation.provenance import Provenance
+from splda.adaptation.state import State
+from splda.formats.kaldi.tables import VectorTable
+from splda.inputs.checks import LEFT_OUT, check_limits, check_prepared, name_broken, without
+from splda.inputs.raw_model import Model
+from splda.plda.statistics import mean_and_covariance
+from splda.settings import Settings
+
+_CHECKED = 5000
+
+
+def pose(
+    source: Model,
+    raw: VectorTable,
+    settings: Settings,
+    known: np.ndarray | None,
+    provenance: Provenance,
+    earlier: State | None = None,
+    spend: bool = False,
+) -> tuple[Model, Problem]:
+    """The problem of adapting to these vectors, and the back end that preprocessed them.
+
+    Every adaptation begins here, and ends in `exported`. The default works
+    before the source's transform, which may have dropped what the new domain needs. A run that
+    goes on from an `earlier` state works where that did.
+    """
+    check_limits(raw)
+    matches = source.matches(raw, same_mean=False)
+    provenance = replace(provenance, broken=(is_broken := name_broken(raw, LEFT_OUT)))
+    sound, model = without(raw, is_broken), source
+    if source.preprocessing.centres:
+        model = source.recentred(mean_without_duplicates(sound.vectors))
+    if source.summary is None or source.preprocessing.is_none:
+        step = len(sound) // _CHECKED + 1
+        sample = VectorTable(sound.keys[::step], sound.vectors[::step], raw.name)
+        check_prepared(model.prepare(sample), source.plda, source.name, warn=matches)
+    plda, summary, given, steps = source.plda, source.summary, None, model.preprocessing
+    lifts = (
+        earlier.tuning.lifted if earlier else settings.chooses_model and settings.model == "point"
+    )
+    bare = steps.without_transform() if lifts else None
+    vectors = replace(model, preprocessing=bare or steps).prepare(raw, spend).vectors
+    if bare:
+        summary, given = None, Transformed(steps.matrix, plda)
+        plda = lifted(plda, steps.matrix, mean_and_covariance(vectors)[1])
+    return model, Problem(plda, vectors, settings, summary, known, None, provenance, given)
+
+
+def exported(model: Model, state: State) -> Model:
+    """The adapted model, from the one that `pose` gave and the last state."""
+    steps = model.preprocessing
+    bare = steps.without_transform() if state.choice.drops_transform else None
+    return replace(
+        model, preprocessing=bare or steps, plda=state.model(), summary=None, name="given"
+    )
