@@ -9,6 +9,12 @@ from splda.base.errors import SpldaError
 USAGE = "[options] [JOB=1:N] <log> <program> [arguments...]"
 
 _RANGE = re.compile(r"([A-Za-z_]\w*)=(\d+)(?::(\d+))?")
+# The options of sbatch that take no value, or only a joined one, and its short ones with theirs.
+_FLAG = re.compile(
+    r"-[HkOsQvVW]|-(?!tc$|sync$)\w.+|--(?:contiguous|exclusive|get-user-env|hold|ignore-pbs|nice"
+    r"|no-kill|no-requeue|overcommit|oversubscribe|parsable|propagate|quiet|reboot|requeue"
+    r"|spread-job|test-only|use-min-nodes|verbose|wait)"
+)
 _ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
 # An operator, alone or joined to a word: `|`, `&&`, `2>&1`, `>out`, `ark:-|`. Not so `<unk>`.
 _SHELL_SYNTAX = re.compile(r"[|&;]+|[()]|\|\S+|\S+\||(?:&|[\w./:,|-]*)>[>&|]?[^\s<>]*|\d?<[^\s>]*")
@@ -83,20 +89,25 @@ def _take_options(pending: list[str]) -> list[tuple[str, str | None]]:
         if name == "-pe" and pending:  # Grid Engine's `-pe smp 4`.
             name = "--num-threads"
             del pending[0]
-        if name.startswith("--") and "=" in name:
-            name, _, value = name.partition("=")
-            pairs.append((name, value))
-        else:
-            pairs.append((name, pending.pop(0) if _has_value(name, pending) else None))
+        if name.startswith("--"):
+            name, equals, value = name.partition("=")
+            name = name.replace("_", "-")
+            if equals:
+                pairs.append((name, value))
+                continue
+        pairs.append((name, pending.pop(0) if _has_value(name, pending) else None))
     return pairs
 
 
 def _has_value(name: str, pending: list[str]) -> bool:
     if name == "-V" or not pending or pending[0].startswith("-"):
         return False
-    # `-l gpu=1` is a value, but `JOB=1:4` can only be the range.
     match = _RANGE.fullmatch(pending[0])
-    return not (match and match[3])
+    if not _FLAG.fullmatch(name):  # `-l gpu=1` is a value, but `JOB=1:4` can only be the range.
+        return not (match and match[3])
+    # As in `--nice 5` or Grid Engine's `-now y JOB=1:4`, a word that cannot be the log is a value.
+    goes_on = any(word.startswith("-") or _RANGE.fullmatch(word) for word in pending[1:2])
+    return not match and (goes_on or re.fullmatch(r"\d+|user|mcs", pending[0]) is not None)
 
 
 def _take_range(pending: list[str]) -> tuple[str | None, range]:
@@ -113,15 +124,15 @@ def _take_range(pending: list[str]) -> tuple[str | None, range]:
 def _interpret(pairs: list[tuple[str, str | None]]) -> RunnerOptions:
     threads, limits, others = None, [], []
     for name, value in pairs:
-        match name.replace("_", "-"):
+        match name:
             case "--num-threads":
                 threads = _count(name, value)
             case "--max-jobs-run" | "-tc":
                 limits.append(_count(name, value))
             case "-V":
                 pass  # It asks for the caller's environment, which our jobs always get.
-            case other:
-                others.append((other, value))
+            case _:
+                others.append((name, value))
     return RunnerOptions(threads, min(limits, default=None), tuple(others))
 
 

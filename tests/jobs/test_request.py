@@ -35,3 +35,20 @@ def test_without_a_range_there_is_one_job_and_nothing_is_replaced():
 def test_a_bad_request_is_refused(words, message):
     with pytest.raises(SpldaError, match=message):
         parse_request(words.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "others"),
+    [
+        ("-Aspeech_lab -pcpu_short", [("-Aspeech_lab", None), ("-pcpu_short", None)]),
+        ("-A speech_lab --exclusive", [("-A", "speech_lab"), ("--exclusive", None)]),
+        ("--mem_per_cpu=1G --no_requeue", [("--mem-per-cpu", "1G"), ("--no-requeue", None)]),
+        ("--nice 5", [("--nice", "5")]),
+        ("-now y -H", [("-now", "y"), ("-H", None)]),
+        ("-sync y", [("-sync", "y")]),
+    ],
+)
+@pytest.mark.parametrize("jobs", ["", "JOB=1:1"])
+def test_a_schedulers_option_stays_as_typed_and_never_takes_the_log(words, others, jobs):
+    request = parse_request(f"{words} {jobs} a.log echo -n a".split())
+    assert (list(request.options.others), request.log) == (others, "a.log")
