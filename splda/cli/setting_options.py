@@ -7,6 +7,7 @@ from typing import Any
 from splda.base.errors import about
 from splda.cli.options import add_config_option, add_flag
 from splda.settings import DESCRIPTIONS, Settings, as_text, parse
+from splda.settings.ignored import warn_of_others
 from splda.settings.kinds import FLAG
 from splda.settings.loading import load_settings
 from splda.settings.tiers import in_tiers
@@ -38,15 +39,26 @@ def _add_setting(group: argparse._ArgumentGroup, name: str, is_shown: bool = Tru
         group.add_argument(flag, metavar="X", help=text)
 
 
-def given_settings(args: argparse.Namespace) -> dict[str, Any]:
-    values = {name: getattr(args, name, None) for name in DESCRIPTIONS}
-    return {name: value for name, value in values.items() if value is not None}
+def given_settings(args: argparse.Namespace) -> set[str]:
+    """The names that the user has set, by flag or in `--config`, even to their defaults."""
+    names = set(_flags(args))
+    if args.config:
+        from splda.formats.config import read_config  # Most steps run without YAML.
+
+        names.update(read_config(args.config, args.config_text))
+    return names
 
 
 def settings_of(args: argparse.Namespace) -> Settings:
-    given = given_settings(args)
-    for name, place in args.places.items():
-        if name in given:
-            with about(place):
-                parse(name, given[name])
-    return load_settings(args.config, given, args.config_text)
+    flags = _flags(args)
+    for name in args.places.keys() & flags:
+        with about(args.places[name]):
+            parse(name, flags[name])
+    settings = load_settings(args.config, flags, args.config_text)
+    warn_of_others(settings, vars(args))
+    return settings
+
+
+def _flags(args: argparse.Namespace) -> dict[str, Any]:
+    values = {name: getattr(args, name, None) for name in DESCRIPTIONS}
+    return {name: value for name, value in values.items() if value is not None}

@@ -15,6 +15,7 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.inputs.checks import check_limits
 from splda.inputs.labels import number_speakers
 from splda.settings import Settings
+from splda.settings.ignored import warn_of_others
 from splda.settings.loading import load_settings
 
 LabelList = Sequence[Hashable] | np.ndarray
@@ -25,6 +26,7 @@ def as_settings(config: PathName | None, values: dict[str, Any], used: Sequence[
     settings = load_settings(None if config is None else Path(config), values)
     if unused := [name for name in values if name not in used]:
         raise SpldaError(f"setting '{unused[0]}' has no effect on this function")
+    warn_of_others(settings, used)
     return settings
 
 

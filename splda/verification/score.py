@@ -18,6 +18,7 @@ from splda.plda.score_norm import ScoreNorm, sample_cohort
 from splda.plda.scoring import Pairs, Scorer, TrialScoring
 from splda.plda.statistics import sum_by_label
 from splda.settings import Settings
+from splda.settings.ignored import announce_scoring
 
 if TYPE_CHECKING:
     from splda.parallel.shares import Jobs
@@ -40,6 +41,7 @@ def score(
 
     There is one for each trial or, with no trials, for each pair of vectors, (E, T).
     """
+    announce_scoring(settings, cohort is not None)
     scorer = Scorer(model, settings.normalize_length, settings.simple_length_normalization)
     if trials is None:
         rows = np.arange(len(enroll))[:, None], np.arange(len(test))
