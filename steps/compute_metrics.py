@@ -58,12 +58,13 @@ def main(argv: list[str]) -> None:
     scored = read_scores(args.scores, bool(args.trials), () if args.trials else plan.columns)
     listed = read_trials(args.trials, plan.columns) if args.trials else None
     parts = judge(*label_selected(*scored, listed, plan, skip_missing), settings)
-    whole, errors, priors = parts[0], parts[0].errors, settings.priors
+    whole, errors, priors = parts[0], parts[0].errors, parts[0].priors
+    texts = map(settings.cost_text, range(len(priors))) if priors == settings.priors else priors
     write_text("-", whole.figures() + "\n")
     details = [f"equal errors: threshold {errors.eer_threshold!r}"] + [
-        f"P_target {settings.cost_text(number)}: minDCF {errors.min_dcf(prior):.3f} at threshold "
+        f"P_target {text}: minDCF {errors.min_dcf(prior):.3f} at threshold "
         f"{errors.min_dcf_threshold(prior)!r}  actDCF {whole.actual_dcf(prior):.3f}"
-        for number, prior in enumerate(priors)
+        for text, prior in zip(texts, priors, strict=True)
     ]
     if args.details or len(priors) > 1:
         write_text("-", "".join(line + "\n" for line in details))

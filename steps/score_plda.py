@@ -14,7 +14,7 @@ from splda.cli import run
 from splda.cli.job_options import add_job_options, jobs_beside
 from splda.cli.options import step_parser
 from splda.cli.setting_options import add_setting_options, settings_of
-from splda.formats.kaldi.keys import UsedKeys, spelt_as
+from splda.formats.kaldi.keys import UsedKeys, respelt
 from splda.formats.kaldi.lists import read_num_utts
 from splda.formats.kaldi.tables import read_vectors
 from splda.formats.kaldi.trials import read_trials, write_scores
@@ -51,7 +51,7 @@ def main(argv: list[str]) -> None:
     for table in (enroll, test):
         check_dimension(table, model.dim, f"the model {args.plda}")
     listed = read_num_utts(args.num_utts, UsedKeys(trials.enroll_keys)) if args.num_utts else {}
-    num_utts = dict(zip(spelt_as([*listed], trials.enroll_keys), listed.values(), strict=True))
+    num_utts = respelt(listed, trials.enroll_keys)
     models = {enroll.name: enroll.keys} | ({args.num_utts: list(num_utts)} if args.num_utts else {})
     trials = scorable(trials, models, test, settings.skip_missing_trials)
     enroll, test = enroll.only(set(trials.enroll_keys)), test.only(set(trials.test_keys))

@@ -85,4 +85,4 @@ def most(facts: Iterable[object]) -> bool:
 
 def shown(cell: str) -> str:
     """A cell, for messages."""
-    return "an empty cell" if cell == GAP else f"'{cell.replace(GAP, ' ')[:60]}'"
+    return "an empty cell" if cell in (GAP, "") else f"'{cell.replace(GAP, ' ')[:60]}'"

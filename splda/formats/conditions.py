@@ -74,15 +74,19 @@ class Plan:
     def parts(self, trials: Trials) -> list[Part]:
         """First the trials of the main result, then those of each condition. They have labels."""
         assert trials.is_target is not None
-        main, by, others = np.ones(len(trials), bool), self.partitions, []
+        name, main, by, others = "all", np.ones(len(trials), bool), self.partitions, []
+        prior = None
         if self.protocol == "sre18":
             same_phone = _has(trials, _SAME_PHONE, "Y") & ~trials.is_target
-            main, by = _has(trials, _SOURCE, "cmn2") & ~same_phone, by or _SRE18_PARTITIONS
-            if (video := _has(trials, _SOURCE, "vast")).any():
-                others = [_part(trials, "vast", video, (), _VAST_P_TARGET)]
+            phone, video = (_has(trials, _SOURCE, test) for test in ("cmn2", "vast"))
+            if video.any() and not phone.any():
+                name, main, prior = "vast", video, _VAST_P_TARGET
+            else:
+                name, main, by = "cmn2", phone & ~same_phone, by or _SRE18_PARTITIONS
+                others = [_part(trials, "vast", video, (), _VAST_P_TARGET)] if video.any() else []
         else:
             self._warn_of_pooling(trials)
-        parts = [_part(trials, "cmn2" if self.protocol == "sre18" else "all", main, by)]
+        parts = [_part(trials, name, main, by, prior)]
         for title in self.conditions:
             column = _column(trials, title)
             if len(values := sorted(column.select(main).words)) > _MAX_CONDITIONS:
@@ -91,7 +95,7 @@ class Plan:
                 rows = main & (column.index == column.words.index(value))
                 if (kinds := trials.is_target[rows]).all() or not kinds.any():
                     rows |= main & (trials.is_target != kinds[0])  # It borrows the other kind.
-                parts.append(_part(trials, f"{title}={value.replace(GAP, ' ')}", rows, by))
+                parts.append(_part(trials, f"{title}={value.replace(GAP, ' ')}", rows, by, prior))
         return parts + others
 
     def _tests(self) -> list[tuple[str, ...]]:

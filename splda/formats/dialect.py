@@ -42,7 +42,7 @@ class Dialect:
             if mark == "\t":
                 if not ragged and _has_cells_between_tabs(rows, bool(titled)):
                     return cls(mark, quote)
-            elif titled or most(map(_is_split_well, rows)):
+            elif titled or most(map(_is_split_well, rows, (x.endswith(mark) for x in lines))):
                 return cls(mark, quote)
         return cls(" " if most(_quotes_its_text(line, quote) for line in lines) else None, quote)
 
@@ -136,8 +136,10 @@ def _is_spaced(row: list[str]) -> bool:
     return any(GAP in cell.strip(GAP) for cell in row)
 
 
-def _is_split_well(row: list[str]) -> bool:
-    return len(row) > 1 and (not _is_spaced(row) or any(map(is_plain_label, row)))
+def _is_split_well(row: list[str], ends_empty: bool) -> bool:
+    if len(row) < 2:
+        return ends_empty
+    return not _is_spaced(row) or any(map(is_plain_label, row))
 
 
 def _has_cells_between_tabs(rows: list[list[str]], titled: bool) -> bool:

@@ -26,7 +26,8 @@ logger = logging.getLogger(__name__)
 _MAX_TITLE_ROWS = 10
 # In `Model ID Test ID Label`, some spaces do not end a title.
 _TITLE_ENDING = re.compile(r" (?=(?:id|file|name|path|type)(?: |$))", re.I)
-_STARRED_PAIR = re.compile(r"[^*]+\*[^*]+")
+# Both keys in one cell: ESPnet's `enrol*test`, or a line of Kaldi's opened in a spreadsheet.
+_PAIR_IN_ONE = re.compile(rf"[^*{GAP}]+([*{GAP}])[^*{GAP}]+")
 
 
 class Sheet:
@@ -46,8 +47,8 @@ class Sheet:
             raise SpldaError(f"{name}: the list is empty")
         self._dialect = Dialect.of([line for _, line in head], kind.ragged)
         head, blocks = look_ahead(self._dialect.rewrite(lines, name) for lines in blocks)
-        if kind.find and head and all(_is_starred(words_of(line)) for _, line in head):
-            head, blocks = look_ahead(Lines(b.data.replace(b"*", b" "), b[1]) for b in blocks)
+        if kind.find and (joint := _joint_of_keys([words_of(line) for _, line in head])):
+            head, blocks = look_ahead(Lines(b.data.replace(joint, b" "), b[1]) for b in blocks)
         self._blocks = blocks
         self.sample = [words_of(line) for _, line in head]
         self.header: list[str] | None = None
@@ -60,7 +61,7 @@ class Sheet:
             self._take_header([number for number, _ in head])
             if all(row == self.header for row in self.sample):
                 raise SpldaError("the list is empty but for its header")
-            self.width = len(self.header) if self.header else usual_width(self.sample)
+            self.width = len(self.header) if self.header else self._width_of_rows()
             plain = sys.maxsize if kind.ragged else 3 if kind.find else len(kind.keys + kind.values)
             self.chosen = titles.chosen_places(self._choices, name, self.header, self.width, plain)
             found = self.header, self._padded(self.sample), self.chosen
@@ -84,10 +85,14 @@ class Sheet:
         picks = places and places != list(range(self.width))
         for number, line in numbered(self._body()):
             row = words_of(line)
+            if self._kind.blank and (self._dialect.separator or "\t" in line):
+                row += [GAP] * (self.width - len(row))
             if picks:
                 if not self._fits(len(row)):
                     raise self._misfit(number, len(row))
                 row = [row[at] for at in places]
+            if self._kind.blank and row[1:] == [GAP]:
+                row[1] = ""
             if self._dialect.separator and GAP in line:
                 for word in row:
                     self.check_key(word, number)
@@ -118,17 +123,26 @@ class Sheet:
 
     def _fits(self, counts: int | np.ndarray) -> np.ndarray:
         """Under a header, a spreadsheet's last cells may be empty."""
-        short = self.header and self._dialect.separator
-        least = max(self.places.values()) + 1 if short else self.width
+        short = (self.header and self._dialect.separator) or self._kind.blank in self._kind.values
+        needed = (at for role, at in self.places.items() if role != self._kind.blank)
+        least = max(needed) + 1 if short else self.width
         return np.logical_and(least <= counts, counts <= self.width)
 
     def _misfit(self, line: int, count: int) -> SpldaError:
         like = "in the header" if self.header else "on the other lines"
         return self.error(line, f"expected {self.width} fields, as {like}, but found {count}")
 
+    def _width_of_rows(self) -> int:
+        """Rows that end in a blank are short, and they may be most."""
+        kind, width = self._kind, usual_width(self.sample)
+        if kind.blank in kind.values:
+            return max(len(kind.keys) + 1, *map(len, self.sample))
+        return max(width, len(kind.keys)) if kind.blank else width
+
     def _padded(self, rows: Rows) -> Rows:
         """The rows of the usual width, or under a header all rows, brought to its width."""
-        kept = rows if self.header else [row for row in rows if len(row) == self.width]
+        is_any_kept = self.header or self._kind.blank
+        kept = [row for row in rows if is_any_kept or len(row) == self.width]
         return [[*row, *[GAP] * self.width][: self.width] for row in kept if row != self.header]
 
     def _body(self) -> Iterator[Lines]:
@@ -209,6 +223,8 @@ def _is_value(cell: str) -> bool:
     return words.is_number(cell) or words.label_of(cell) is not None
 
 
-def _is_starred(row: list[str]) -> bool:
-    """Whether a row is ESPnet's `enrol*test`, followed by a label, a score or both."""
-    return bool(_STARRED_PAIR.fullmatch(row[0])) and len(row) > 1 and all(map(_is_value, row[1:]))
+def _joint_of_keys(rows: Rows) -> bytes | None:
+    """What joins the keys, if each row has both in its first cell and then only values."""
+    pairs = (all(map(_is_value, row[1:])) and _PAIR_IN_ONE.fullmatch(row[0]) for row in rows)
+    joints = {pair and pair[1].encode() for pair in pairs}
+    return (joints.pop() or None) if len(joints) == 1 else None

@@ -27,7 +27,7 @@ _TITLES = {
     "score": ("scores?|llr", ".*(?:score|llr|similarity)|cosine"),
     "side": ("side|channel",),
     "utterance": (_UTTERANCE, f"(?:file|wav|path|audio){_NOUN}*|ids?|keys?"),
-    "speaker": (f"{MODEL}|{_SPEAKER}", f"(?:label|class|cluster|uniq|original){_NOUN}*"),
+    "speaker": (f"{MODEL}|{_SPEAKER}", f"(?:label|class|cluster|uniq|original|group){_NOUN}*"),
     "key": (f"(?:model|speaker|spk|reco|recording|key){_NOUN}*",),
     "count": ("count|num(?:utts|utterances|spk|speakers)?",),
     "recording": (f"(?:reco|recording){_NOUN}*",),
@@ -42,7 +42,8 @@ class Kind:
     """A kind of list. In Kaldi's form, its columns are its keys and then its values.
 
     `find` gives the places from the header, if any, the first rows and the user's choices. In a
-    `ragged` list, rows differ in length. A title that it `prefers` has no rivals.
+    `ragged` list, rows differ in length. The cells of the role `blank` may be empty. A title that it
+    `prefers` has no rivals.
     """
 
     noun: str
@@ -51,6 +52,7 @@ class Kind:
     find: Callable[[Sequence[str] | None, Rows, Places], Places] | None = None
     optional: tuple[str, ...] = ()
     ragged: bool = False
+    blank: str = ""
     prefers: str = "(?!)"
 
 
@@ -67,7 +69,7 @@ def places_in(
     is_numbered = kind.ragged and len({title.rstrip("0123456789") for title in titles[1:]}) == 1
     is_narrow = len(columns) <= len(roles + kind.optional) or (is_numbered and not chosen)
     for role in (role for role in roles + kind.optional if role not in chosen):
-        found = titled_columns(titles, rows, role, places)
+        found = titled_columns(titles, rows, role, places, role == kind.blank)
         preferred = [at for at in found if re.fullmatch(kind.prefers, bare(titles[at]))]
         if len(found := preferred or found) == 1:
             places[role] = found[0]
@@ -101,12 +103,17 @@ def _is_plain_title(word: str, role: str) -> bool:
     return re.fullmatch(plain, bare(word)) is not None
 
 
-def titled_columns(header: Sequence[str], rows: Rows, role: str, taken: Places) -> list[int]:
+def titled_columns(
+    header: Sequence[str], rows: Rows, role: str, taken: Places, has_blanks: bool = False
+) -> list[int]:
     """The columns that a role could have. Empty ones and copies of another are left out."""
+    is_empty = all if has_blanks else most
     for title in _TITLES[role]:
         found: dict[tuple[str, ...], int] = {}
         for at, cells in enumerate(zip(header, *rows, strict=False)):
-            is_free = at not in taken.values() and not most(cell == GAP for cell in cells[1:])
+            is_free = at not in taken.values() and not (
+                rows and is_empty(c == GAP for c in cells[1:])
+            )
             if is_free and re.fullmatch(title, bare(cells[0])):
                 found.setdefault(cells[1:] or cells, at)
         if role == "utterance":  # Beside a column of names, one of numbers only counts the rows.

@@ -1,5 +1,6 @@
 """From the pairs that the user has answered to `Pairs`. Those that contradict are refused."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -11,19 +12,29 @@ from splda.clustering.pairs import Pairs
 from splda.formats.column_words import label_of
 from splda.formats.kaldi.keys import places_of
 from splda.formats.kaldi.tables import VectorTable
-from splda.formats.pairs import read_answers
-from splda.formats.streams import Filename, input_name
+from splda.formats.kaldi.trials import read_answers
+from splda.formats.streams import Filename
+
+logger = logging.getLogger(__name__)
 
 
 def read_pairs(table: VectorTable, path: Filename, known: np.ndarray | None) -> Pairs:
-    answers, name = read_answers(path), input_name(path)
-    keys = [key for answer in answers for key in (answer.first, answer.second)]
-    rows = np.array(places_of(keys, table.keys), np.intp)
+    """A line with no answer is passed over, as in a review that is partly done."""
+    trials, lines = read_answers(path)
+    assert trials.is_target is not None
+    keys = trials.enroll_keys + trials.test_keys
+    index = np.column_stack([trials.enroll_index, len(trials.enroll_keys) + trials.test_index])
+    rows = np.array(places_of(keys, table.keys), np.intp)[index]
     if (rows < 0).any():
-        at = int(rows.argmin())
-        raise SpldaError(f"{name}, line {answers[at // 2].line}: {table.name} lacks {keys[at]}")
-    pairs = Pairs(rows.reshape(-1, 2), np.array([answer.same for answer in answers], bool))
-    return _consistent(pairs, known, len(table), f"{name}, line", [each.line for each in answers])
+        row, side = np.argwhere(rows < 0)[0]
+        lacking = keys[index[row, side]]
+        raise SpldaError(f"{trials.name}, line {lines[row]}: {table.name} lacks {lacking}")
+    done = ~trials.unlabelled.mask if trials.unlabelled else np.ones(len(trials), bool)
+    if not done.any():
+        raise SpldaError(f"{trials.name}: no pair has an answer; add target or nontarget to each")
+    logger.info("%s: %d of the %d pairs have an answer", trials.name, done.sum(), len(done))
+    pairs = Pairs(rows[done], trials.is_target[done])
+    return _consistent(pairs, known, len(table), f"{trials.name}, line", lines[done].tolist())
 
 
 def as_pairs(listed: Any, count: int, known: np.ndarray | None) -> Pairs:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.keys import first_few, places_of
+from splda.formats.kaldi.keys import first_few, places_of, respelt
 from splda.formats.kaldi.lists import known_only, read_utt2spk, spk2utt_to_utt2spk, unknown_speakers
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import Filename
@@ -29,7 +29,7 @@ class Labels:
     @classmethod
     def of(cls, keys: Sequence[str], utt2spk: Mapping[str, str]) -> "Labels":
         """Speakers are numbered in the order of `keys`, so that of the list does not matter."""
-        return cls(*number_speakers(map(utt2spk.get, keys)))
+        return cls(*number_speakers(map(respelt(utt2spk, keys).get, keys)))
 
 
 def number_speakers(speakers: Iterable[Any]) -> tuple[np.ndarray, list[Any]]:
@@ -61,7 +61,9 @@ def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
 def _labels_within(table: VectorTable, utt2spk: Mapping[str, str], name: str) -> Labels:
     labels = Labels.of(table.keys, utt2spk)
     if np.count_nonzero(labels.index >= 0) < len(utt2spk):
-        table.rows(utt2spk, name)  # Raises, with the keys that the table lacks.
+        table.rows(
+            respelt(utt2spk, table.keys), name
+        )  # Raises, with the keys that the table lacks.
     return labels
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from splda.adaptation.provenance import Provenance
 from splda.clustering.pairs import Pairs
+from splda.formats.kaldi.keys import respelt
 from splda.formats.kaldi.lists import known_only, read_utt2spk
 from splda.formats.kaldi.segments import Segment, read_segments
 from splda.formats.kaldi.tables import VectorTable
@@ -33,6 +34,7 @@ def read_provenance(
     """A list other than the pairs may name more utterances than the table has, or fewer."""
 
     def column(entries: Mapping[str, Any], name: Filename) -> list[Any]:
+        entries = respelt(entries, table.keys)
         if entries.keys().isdisjoint(table.keys):
             logger.warning("%s: none of its utterances is in %s", name, table.name)
         return list(map(entries.get, table.keys))

@@ -1,14 +1,17 @@
 """What a key is: up to `MAX_KEY_BYTES` of UTF-8 with no ASCII space or control character."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.cursor import Cursor, FormatError
 
 MAX_KEY_BYTES = 1024
 KEY_PATTERN = rb"[^\0- ]{1,%d}" % MAX_KEY_BYTES
+
+_Value = TypeVar("_Value")
 
 _KEY = re.compile(KEY_PATTERN)
 _BYTE_ORDER_MARK = "\ufeff".encode()
@@ -83,6 +86,11 @@ def spelt_as(keys: list[str], wanted: Sequence[str]) -> list[str]:
         return keys
     places = zip(keys, places_of(keys, wanted), strict=True)
     return [key if place < 0 else wanted[place] for key, place in places]
+
+
+def respelt(entries: Mapping[str, _Value], wanted: Sequence[str]) -> dict[str, _Value]:
+    """The entries of a list, with their keys `spelt_as` those of the vectors."""
+    return dict(zip(spelt_as(list(entries), wanted), entries.values(), strict=True))
 
 
 class UsedKeys:

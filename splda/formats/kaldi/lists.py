@@ -25,7 +25,8 @@ _COUNTS = Kind("a list of counts", ("key",), ("count",))
 _COUNT = re.compile(r"\+?[0-9]{1,9}(?:\.00?)?|[0-9](?:\.[0-9]+)?e\+?0?[0-8]", re.I)
 # What programs and people write for a missing value. Nan and Na are names.
 _UNKNOWN = re.compile(
-    r"nan|NaN|NAN|na|NA|-1(?:\.0+)?|-+|\?+|(?i:#?n/a|<na>|none|null|<?unk>?|<?unknown>?|unlabell?ed)"
+    r"\s*|nan|NaN|NAN|na|NA|-1(?:\.0+)?|-+|\?+"
+    r"|(?i:#?n/a|<na>|none|null|<?unk>?|<?unknown>?|unlabell?ed)"
 )
 
 
@@ -58,6 +59,7 @@ def read_spk2utt(
 
 
 def read_utt2spk(spec: Filename) -> dict[str, str]:
+    """The speaker of an empty cell is "", which `unknown_speakers` knows."""
     with open_list(spec, UTT2SPK) as sheet:
         return {key: speaker for _, key, speaker in _pairs(sheet, "utterance speaker")}
 

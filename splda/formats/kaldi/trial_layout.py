@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from splda.formats.column_words import Rows, is_number, is_plain_label, label_of, most
+from splda.formats.column_words import GAP, Rows, is_number, is_plain_label, label_of, most
 from splda.formats.titles import Places, paired_titles, titled_columns, two_ways
 
 KEYS = ("enroll", "test")
@@ -43,11 +43,21 @@ def find_places(wanted: str, header: Sequence[str] | None, rows: Rows, chosen: P
     return {"score": numbers[0]} | places if wanted == "score" and len(numbers) == 1 else places
 
 
+def find_answers(header: Sequence[str] | None, rows: Rows, chosen: Places) -> Places:
+    """The places in a list of trials of which only some have their label yet."""
+    answered = [row for row in rows if any(label_of(cell) is not None for cell in row[2:])]
+    filled = [["target" if cell == GAP else cell for cell in row] for row in rows]
+    return find_places("label", header, answered or filled, chosen)
+
+
 def _by_content(
     columns: _Columns, known: Places, wanted: str, header: Sequence[str] | None
 ) -> Places:
     """The keys stand together, after at most two values. Take the reading that explains most."""
     order, roles = list(columns), [role for role in KEYS if role not in known]
+    is_three = len(order) == 3 and wanted == "score" and not known
+    if is_three and most(map(is_plain_label, columns[order[1]])):
+        return {"label": order[1], "score": order[2]}  # ASVspoof's `source label score`.
     if len(order) <= len(roles):
         values = _values(columns, wanted) if wanted == "score" else {}
         has_both = values.keys() | known.keys() >= {"label", "score"} and values

@@ -18,7 +18,7 @@ from splda.formats.column_words import (
 )
 from splda.formats.dialect import SAMPLE_ROWS
 from splda.formats.kaldi.score_lines import format_lines
-from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, KEYS, find_places
+from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, KEYS, find_answers, find_places
 from splda.formats.kaldi.vocabulary import Column, Vocabulary
 from splda.formats.kaldi.word_tables import check_read_back
 from splda.formats.sheet import Sheet
@@ -29,6 +29,7 @@ from splda.formats.titles import Kind, column_named, is_title, paired_titles, tw
 _VALUES = ("label", "score")
 _TRIALS = Kind("a trial list", KEYS, _VALUES, partial(find_places, "label"), ("side",))
 _SCORES = Kind("a score file", KEYS, _VALUES, partial(find_places, "score"), ("side",))
+_ANSWERS = replace(_TRIALS, find=find_answers, blank="label")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,24 @@ def read_trials(rxfilename: Filename, conditions: Sequence[str] = ()) -> Trials:
         return _read(sheet, conditions, with_scores=False)[0]
 
 
+def read_answers(rxfilename: Filename) -> tuple[Trials, np.ndarray]:
+    """Read trials, and the line of each. Those that are `unlabelled` have no answer yet."""
+    with open_lines(rxfilename) as blocks:
+        sheet = Sheet(blocks, input_name(rxfilename), _ANSWERS)
+        if not sheet.places.keys() >= {*KEYS, "label"}:
+            raise sheet.error(sheet.first_line, "expected 'key key target|nontarget'")
+        trials, _, lines = _read(sheet, [str(sheet.places["label"] + 1)], with_scores=False)
+    if trials.unlabelled:
+        (labels,) = trials.conditions.values()
+        is_odd = trials.unlabelled.mask & (np.array(labels.words) != GAP)[labels.index]
+        if is_odd.any():
+            cell = shown(labels.word(row := int(is_odd.argmax())))
+            raise SpldaError(
+                f"{sheet.name}, line {lines[row]}: {cell} is no answer; {LABEL_SPELLINGS}"
+            )
+    return trials, lines
+
+
 def read_scores(
     rxfilename: Filename, need_keys: bool = True, conditions: Sequence[str] = ()
 ) -> tuple[Trials, np.ndarray]:
@@ -101,7 +120,7 @@ def read_scores(
         labelled = sheet.places.get("score") == 0 and first_cells <= {"0", "1"}
         if "score" not in sheet.places or labelled or (need_keys and "test" not in sheet.places):
             raise sheet.error(sheet.first_line, "expected 'enrol test score'")
-        return _read(sheet, conditions, with_scores=True)
+        return _read(sheet, conditions, with_scores=True)[:2]
 
 
 def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> None:
@@ -125,7 +144,10 @@ def write_scores(wxfilename: Filename, trials: Trials, scores: np.ndarray) -> No
             stream.write(block)
 
 
-def _read(sheet: Sheet, conditions: Sequence[str], with_scores: bool) -> tuple[Trials, np.ndarray]:
+def _read(
+    sheet: Sheet, conditions: Sequence[str], with_scores: bool
+) -> tuple[Trials, np.ndarray, np.ndarray]:
+    """The trials, their scores and their lines."""
     unused = ["score"] if "test" in sheet.places else ["score", "enroll", "side"]
     roles = {role: at for role, at in sheet.places.items() if role not in unused}
     named = {title: column_named(title, sheet.header, sheet.width) for title in conditions}
@@ -151,7 +173,7 @@ def _read(sheet: Sheet, conditions: Sequence[str], with_scores: bool) -> tuple[T
     enroll, test = (columns.get(role, Column([], lines)) for role in KEYS)
     pairs = enroll.words, test.words, enroll.index, test.index
     others = {title: read[at] for title, at in asked.items()}
-    return Trials(*pairs, is_target, sheet.name, odd, others), scores
+    return Trials(*pairs, is_target, sheet.name, odd, others), scores, lines
 
 
 def _passed_over(sheet: Sheet) -> list[int]:
@@ -215,7 +237,7 @@ def _parse_labels(
             )
     labels = list(map(label_of, column.words))
     cause = f"is not a label; {LABEL_SPELLINGS}"
-    if None not in labels and {"-1", "0"} <= set(column.words):
+    if {"-1", "0"} <= set(column.words):
         labels[column.words.index("-1")] = None
         cause = "may mean unknown, since both 0 and -1 are among the labels"
     is_target = np.array([label is True for label in labels])[column.index]

@@ -34,7 +34,7 @@ from splda.formats.titles import Kind
 logger = logging.getLogger(__name__)
 
 _BINARY_INTEGERS = re.compile(KEY_PATTERN + b" " + BINARY_MARK + b"\x04")
-UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"))
+UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"), blank="speaker")
 _SKIPPED_KEY = re.compile("#+|\ufeff.*")  # A comment, or a byte-order mark.
 
 
