@@ -1,5 +1,8 @@
 """Clustering by speaker, by scikit-learn's conventions and without importing it."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -19,6 +22,18 @@ class NotFittedError(SpldaError, ValueError, AttributeError):
     """It has the bases of scikit-learn's error of that name."""
 
 
+class InvalidInputError(SpldaError, ValueError, TypeError):
+    """scikit-learn's callers expect one of the last two for bad data and bad parameters."""
+
+
+@contextmanager
+def _as_invalid_input() -> Iterator[None]:
+    try:
+        yield
+    except SpldaError as error:
+        raise error if isinstance(error, ValueError) else InvalidInputError(error) from None
+
+
 class SpeakerClustering:
     """Find the speakers in raw vectors, with no threshold to tune.
 
@@ -30,6 +45,7 @@ class SpeakerClustering:
         labels_: each vector's speaker, (N,): a number from 0, or a name if `fit` was given names.
         probabilities_: the probability that this speaker is right, (N,).
         classes_: all the speakers, (M,).
+        feature_names_in_: the columns of a data frame, which `predict` then holds frames to.
         backend_: the back end that was adapted to the vectors.
     """
 
@@ -55,6 +71,7 @@ class SpeakerClustering:
         vars(self).update(params)
         return self
 
+    @_as_invalid_input()
     def fit(self, X: ArrayLike, y: LabelList | None = None, **options: Any) -> "SpeakerClustering":
         """`y` names the speakers that you know, with None, NaN or −1 for the other vectors.
 
@@ -70,6 +87,9 @@ class SpeakerClustering:
         assert backend.found is not None
         labels = backend.found.labels
         self.backend_, self.n_features_in_ = backend, vectors.shape[1]
+        vars(self).pop("feature_names_in_", None)
+        if columns := _column_names(X):
+            self.feature_names_in_ = np.array(columns, object)
         self.classes_ = _names(options["known_labels"], int(labels.max()) + 1)
         self.labels_, self.probabilities_ = self.classes_[labels], backend.found.confidence
         return self
@@ -77,11 +97,26 @@ class SpeakerClustering:
     def fit_predict(self, X: ArrayLike, y: LabelList | None = None, **options: Any) -> np.ndarray:
         return self.fit(X, y, **options).labels_
 
+    @_as_invalid_input()
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Each vector's speaker among `classes_`, or −1 for a speaker that `fit` did not meet."""
         if not hasattr(self, "backend_"):
-            raise NotFittedError("this SpeakerClustering is not fitted yet; call fit first")
-        return np.append(self.classes_, -1)[self.backend_.recognise(X)]
+            raise _not_fitted("this SpeakerClustering is not fitted yet; call fit first")
+        vectors = as_table(X, "X").vectors
+        if vectors.shape[1] != self.n_features_in_:
+            raise SpldaError(
+                f"X has {vectors.shape[1]} features, but SpeakerClustering is expecting "
+                f"{self.n_features_in_} features as input"
+            )
+        for given, known in zip(
+            _column_names(X), vars(self).get("feature_names_in_", ()), strict=False
+        ):
+            if given != known:
+                raise SpldaError(
+                    f"X has the column '{given}' where fit had '{known}'. The feature names should "
+                    "match those that were passed during fit, in the same order"
+                )
+        return np.append(self.classes_, -1)[self.backend_.recognise(vectors)]
 
     def __repr__(self) -> str:
         defaults = type(self)().get_params()
@@ -96,6 +131,19 @@ class SpeakerClustering:
         from sklearn.utils import Tags, TargetTags  # Only scikit-learn calls this.
 
         return Tags(self._estimator_type, TargetTags(required=False))
+
+
+def _column_names(X: Any) -> list[str]:
+    """As in scikit-learn, only text counts as a name."""
+    columns = list(getattr(X, "columns", ()))
+    return columns if all(isinstance(column, str) for column in columns) else []
+
+
+def _not_fitted(message: str) -> NotFittedError:
+    """Those who have imported scikit-learn catch its own error."""
+    if (theirs := sys.modules.get("sklearn.exceptions")) is None:
+        return NotFittedError(message)
+    return type("NotFittedError", (NotFittedError, theirs.NotFittedError), {})(message)
 
 
 def _names(known: LabelList | None, speakers: int) -> np.ndarray:

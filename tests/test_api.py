@@ -119,7 +119,7 @@ def test_start_labels_are_where_adaptation_starts():
     ("call", "cause"),
     [
         (lambda: splda.train([[1, 2], [3]], [0, 1]), "vectors: expected rows of numbers"),
-        (lambda: splda.train(SOURCE * 1j, SPEAKERS), "complex"),
+        (lambda: splda.train(SOURCE * 1j, SPEAKERS), "Complex"),
         (lambda: splda.train(SOURCE[:0], []), "shape"),
         (lambda: splda.train(SOURCE, SPEAKERS[:5]), "5 entries, for 320 rows"),
         (lambda: splda.train(SOURCE, SPEAKERS[:, None]), "labels: expected a flat list"),

@@ -2,12 +2,14 @@ import pickle
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone, is_clusterer
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 from sklearn.utils.validation import check_is_fitted
 
 from splda import Backend, SpeakerClustering, SpldaError
@@ -35,7 +37,8 @@ def test_it_knows_its_speakers_again_and_not_newcomers(fitted):
 
 
 @pytest.mark.parametrize(
-    ("names", "gap"), [(["spk0001", "bo"], None), ([7, 3], -1), ([7.0, 3.0], np.nan)]
+    ("names", "gap"),
+    [(["spk0001", "bo"], None), (["al", "bo"], ""), ([7, 3], -1), ([7.0, 3.0], np.nan)],
 )
 def test_known_names_come_back_as_names(names, gap):
     clustering = SpeakerClustering().fit(X, [gap, *names, *[gap] * 237])
@@ -59,8 +62,6 @@ def test_a_clone_has_the_parameters_and_no_result(fitted):
     check_is_fitted(fitted)
     with pytest.raises(NotFittedError):
         check_is_fitted(clone(fitted))
-    with pytest.raises(ValueError, match="not fitted"):
-        copy.predict(X)
     with pytest.raises(ValueError, match="n_clusters"):
         copy.set_params(n_clusters=3)
 
@@ -75,3 +76,42 @@ def test_it_ends_a_pipeline():
 def test_it_does_not_import_scikit_learn():
     code = "import splda, sys; splda.SpeakerClustering(); sys.exit('sklearn' in sys.modules)"
     assert shell(sys.executable, "-c", code).returncode == 0
+
+
+EXPECTED_FAILURES = {
+    "check_do_not_raise_errors_in_init_or_set_params": "it takes **settings for one parameter",
+    "check_estimators_empty_data_messages": "the error is a ValueError, but in our own words",
+    "check_fit2d_predict1d": "predict has always taken one vector as one row",
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*(does not inherit from|Skipping check)")
+def test_scikit_learns_own_checks_pass_but_for_those_explained():
+    results = check_estimator(SpeakerClustering(), on_fail=None)
+    failed = {each["check_name"] for each in results if each["status"] == "failed"}
+    assert len(results) > 35 and failed == set(EXPECTED_FAILURES)
+
+
+@pytest.mark.parametrize("bad", [X[:0], X[:, :0], np.ma.masked_greater(X, 8), X[:, :5]])
+def test_bad_data_is_our_error_and_a_value_error(fitted, bad):
+    with pytest.raises(SpldaError, match=r"^X") as caught:
+        fitted.predict(bad)
+    assert isinstance(caught.value, ValueError)
+
+
+def test_a_data_frame_is_held_to_its_columns(fitted):
+    frame = pd.DataFrame(X, columns=[f"e{n}" for n in range(32)], index=np.arange(240)[::-1])
+    names = pd.Series(["ann", *[pd.NA] * 239], frame.index, "string")
+    clustering = SpeakerClustering().fit(frame, names)
+    assert list(clustering.predict(frame)[[0, 30]]) == ["ann", "ann"]
+    assert_array_equal(clustering.predict(frame.astype("Float64")), clustering.predict(X))
+    with pytest.raises(ValueError, match="column 'e10' where fit had 'e2'"):
+        clustering.predict(frame[sorted(frame.columns)])
+    assert not hasattr(clustering.fit(X), "feature_names_in_")
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize("form", [lambda x: pd.Series(list(x)), np.matrix, np.ma.masked_array])
+def test_every_form_of_an_array_gives_the_same_speakers(fitted, form):
+    single = LATER.astype(np.float32)
+    assert_array_equal(fitted.predict(form(single)), fitted.predict(single))

@@ -10,7 +10,7 @@ from typing import Any
 from splda.base.errors import SpldaError
 from splda.formats.column_words import GAP, is_number, is_plain_label, label_of, most, usual_width
 from splda.formats.text import Lines
-from splda.formats.titles import is_title
+from splda.formats.titles import is_title, paired_titles
 
 SAMPLE_ROWS = 100
 
@@ -129,7 +129,7 @@ def _quotes_its_text(line: str, quote: str) -> bool:
 
 
 def _is_titled(row: list[str]) -> bool:
-    return sum(map(is_title, row)) > 1
+    return sum(map(is_title, row)) > 1 or paired_titles(row) is not None
 
 
 def _is_spaced(row: list[str]) -> bool:

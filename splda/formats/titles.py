@@ -42,8 +42,8 @@ class Kind:
     """A kind of list. In Kaldi's form, its columns are its keys and then its values.
 
     `find` gives the places from the header, if any, the first rows and the user's choices. In a
-    `ragged` list, rows differ in length. The cells of the role `blank` may be empty. A title that it
-    `prefers` has no rivals.
+    `ragged` list, rows differ in length. The cells of the role `blank` may be empty. A title that
+    it `prefers` has no rivals.
     """
 
     noun: str
@@ -111,10 +111,8 @@ def titled_columns(
     for title in _TITLES[role]:
         found: dict[tuple[str, ...], int] = {}
         for at, cells in enumerate(zip(header, *rows, strict=False)):
-            is_free = at not in taken.values() and not (
-                rows and is_empty(c == GAP for c in cells[1:])
-            )
-            if is_free and re.fullmatch(title, bare(cells[0])):
+            is_used = not rows or not is_empty(cell == GAP for cell in cells[1:])
+            if is_used and at not in taken.values() and re.fullmatch(title, bare(cells[0])):
                 found.setdefault(cells[1:] or cells, at)
         if role == "utterance":  # Beside a column of names, one of numbers only counts the rows.
             found = {c: at for c, at in found.items() if not "".join(c).isdecimal()} or found

@@ -25,11 +25,14 @@ def read_pairs(table: VectorTable, path: Filename, known: np.ndarray | None) -> 
     keys = trials.enroll_keys + trials.test_keys
     index = np.column_stack([trials.enroll_index, len(trials.enroll_keys) + trials.test_index])
     rows = np.array(places_of(keys, table.keys), np.intp)[index]
-    if (rows < 0).any():
-        row, side = np.argwhere(rows < 0)[0]
-        lacking = keys[index[row, side]]
-        raise SpldaError(f"{trials.name}, line {lines[row]}: {table.name} lacks {lacking}")
     done = ~trials.unlabelled.mask if trials.unlabelled else np.ones(len(trials), bool)
+    if (lacking := rows < 0).any():
+        is_fatal = lacking[done].any()
+        row, side = np.argwhere(lacking & done[:, None] if is_fatal else lacking)[0]
+        fault = f"{trials.name}, line {lines[row]}: {table.name} lacks {keys[index[row, side]]}"
+        if is_fatal:
+            raise SpldaError(fault)
+        logger.warning("%s. The line has no answer, and is passed over", fault)
     if not done.any():
         raise SpldaError(f"{trials.name}: no pair has an answer; add target or nontarget to each")
     logger.info("%s: %d of the %d pairs have an answer", trials.name, done.sum(), len(done))

@@ -42,14 +42,22 @@ def as_table(values: ArrayLike, name: str) -> VectorTable:
     return table
 
 
-def _finite(values: ArrayLike, name: str) -> np.ndarray:
+def _finite(values: Any, name: str) -> np.ndarray:
+    """A plain array, from a subclass, a data frame or a column of rows too."""
+    if hasattr(values, "toarray"):
+        raise SpldaError(f"{name}: sparse input is not supported; pass {name}.toarray()")
     try:
-        vectors = np.atleast_2d(values)
+        vectors = np.asarray(values)
+        if vectors.dtype == object and vectors.ndim == 1:
+            vectors = np.array(vectors.tolist())
         if vectors.dtype.kind == "c":
-            raise TypeError("they are complex")
+            raise TypeError("Complex data not supported")
         vectors = vectors if vectors.dtype == np.float32 else np.asarray(vectors, np.float64)
     except (TypeError, ValueError) as error:
         raise SpldaError(f"{name}: expected rows of numbers, all of one length ({error})") from None
+    if isinstance(values, np.ma.MaskedArray):
+        vectors = np.where(values.mask, np.nan, vectors)
+    vectors = np.atleast_2d(vectors)
     if vectors.ndim != 2 or vectors.size == 0:
         raise SpldaError(f"{name}: expected one vector in each row, not shape {vectors.shape}")
     if not (finite := np.isfinite(vectors).all(axis=1)).all():
@@ -67,7 +75,8 @@ def as_numbers(
             f"{name}: expected one speaker for each row, not a {type(labels).__name__}"
         )
     try:
-        speakers = [None if _is_unknown(speaker, partial) else speaker for speaker in labels]
+        listed = labels.tolist() if isinstance(labels, np.ma.MaskedArray) else labels
+        speakers = [None if _is_unknown(speaker, partial) else speaker for speaker in listed]
         outcome = "those rows have none" if partial else "leave out its rows, which count as one"
         unknown = unknown_speakers(speakers, name, outcome)
         index = number_speakers(None if partial and str(s) in unknown else s for s in speakers)[0]
@@ -99,4 +108,7 @@ def as_segments(rows: Any, table: VectorTable) -> list[Segment | None]:
 def _is_unknown(speaker: Hashable, partial: bool) -> bool:
     """NaN, which differs from itself, is how pandas marks a gap; −1 is how scikit-learn does."""
     hash(speaker)  # Refuses the rows of a column vector.
-    return speaker != speaker or (partial and speaker == -1)
+    try:
+        return bool(speaker != speaker or (partial and speaker == -1))
+    except TypeError:  # pandas' NA is neither equal nor unequal to anything.
+        return True

@@ -61,9 +61,7 @@ def read_start(table: VectorTable, utt2spk: Filename) -> np.ndarray:
 def _labels_within(table: VectorTable, utt2spk: Mapping[str, str], name: str) -> Labels:
     labels = Labels.of(table.keys, utt2spk)
     if np.count_nonzero(labels.index >= 0) < len(utt2spk):
-        table.rows(
-            respelt(utt2spk, table.keys), name
-        )  # Raises, with the keys that the table lacks.
+        table.rows(respelt(utt2spk, table.keys), name)  # Raises, with the keys that it lacks.
     return labels
 
 

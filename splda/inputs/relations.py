@@ -8,7 +8,7 @@ import numpy as np
 
 from splda.adaptation.provenance import Provenance
 from splda.clustering.pairs import Pairs
-from splda.formats.kaldi.keys import respelt
+from splda.formats.kaldi.keys import respelt, spelt_as
 from splda.formats.kaldi.lists import known_only, read_utt2spk
 from splda.formats.kaldi.segments import Segment, read_segments
 from splda.formats.kaldi.tables import VectorTable
@@ -45,7 +45,8 @@ def read_provenance(
     originals = None
     if lists.utt2uniq:
         # An utterance that is not listed may still be the original of those that are.
-        listed = zip(names(lists.utt2uniq), table.keys, strict=True)
+        named = spelt_as([name or "" for name in names(lists.utt2uniq)], table.keys)
+        listed = zip(named, table.keys, strict=True)
         originals = number_speakers(original or key for original, key in listed)[0]
     return provenance_of(
         originals,

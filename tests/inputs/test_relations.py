@@ -10,6 +10,7 @@ from splda import SpldaError
 from splda.adaptation.problem import Problem
 from splda.formats.kaldi.segments import read_segments
 from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.inputs.labels import read_known
 from splda.inputs.relations import Lists, read_provenance
 from tests.harness import stages, step, warnings_in, write_rows
 
@@ -19,6 +20,24 @@ TABLE = VectorTable(list("abcde"), np.eye(5), "table")
 def test_copies_share_a_number_and_unlisted_vectors_stand_alone(tmp_path):
     (tmp_path / "u").write_text("b a\nc x\nd x\nabsent x\n")
     assert read_provenance(TABLE, Lists(tmp_path / "u")).originals.tolist() == [0, 0, 1, 1, 2]
+
+
+def test_audio_endings_are_set_aside_in_every_list(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    texts = "b.wav a.wav", "a.wav r 0 1\nb.wav r 1 2", "a.wav g\nb.wav g", "a.wav b.wav target"
+    for name, text in zip(Lists._fields, texts, strict=True):
+        (tmp_path / name).write_text(text)
+    found = read_provenance(TABLE, Lists(*Lists._fields))
+    for numbers in (found.originals, found.recordings, found.groups):
+        assert numbers.tolist() == [0, 0, 1, 2, 3]
+    assert found.pairs.rows.tolist() == [[0, 1]]
+    assert read_known(TABLE, "utt2group").index.tolist() == [0, 0, -1, -1, -1]
+
+
+def test_a_line_that_is_no_answer_is_not_dropped_in_silence(tmp_path, caplog):
+    (tmp_path / "p").write_text("a b target\nc d\nd e,1\n")
+    assert len(read_provenance(TABLE, Lists(pairs=tmp_path / "p")).pairs) == 1
+    assert "line 3: table lacks e,1" in caplog.text
 
 
 def test_segments_may_have_a_channel_and_run_to_the_end(tmp_path):

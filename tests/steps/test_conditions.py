@@ -76,6 +76,11 @@ def test_sre18_has_two_tests_and_no_same_number_non_targets(key, capfd):
     assert primary == pytest.approx((printed(out)[1] + printed(out, "vast:")[1]) / 2, abs=1e-3)
 
 
+def test_sre18s_video_trials_may_come_alone(key, capfd):
+    step("compute-metrics", "--protocol=sre18", "--select=data_source=vast", "scores", "key")
+    assert printed(capfd.readouterr().out) == costs([r for r in key if r[6] == "vast"], [], [0.05])
+
+
 def test_pooling_nists_tests_is_not_silent(key, caplog):
     step("compute-metrics", "scores", "key")
     assert "cmn2, vast of its column data_source" in warnings_in(caplog)[0]
@@ -102,9 +107,9 @@ def test_spoofs_are_refused_until_they_are_left_out(tmp_path, capfd):
     assert capfd.readouterr().out.startswith("EER 0.00%")
 
 
-@pytest.mark.parametrize("choice", ["label=2", "label=2,score=3"])
+@pytest.mark.parametrize("choice", ["", "scores:label=2", "scores:label=2,score=3"])
 def test_asvspoofs_scores_have_no_keys(choice, tmp_path, capfd, monkeypatch):
-    monkeypatch.setenv("SPLDA_COLUMNS", f"scores:{choice}")
+    monkeypatch.setenv("SPLDA_COLUMNS", choice)
     (path := tmp_path / "scores").write_text("real target 2\nreal nontarget -1\nA07 spoof 3\n")
     step("compute-metrics", "--select=2!=spoof", path)
     assert capfd.readouterr().out.startswith("EER 0.00%")

@@ -100,9 +100,7 @@ def read_answers(rxfilename: Filename) -> tuple[Trials, np.ndarray]:
         is_odd = trials.unlabelled.mask & (np.array(labels.words) != GAP)[labels.index]
         if is_odd.any():
             cell = shown(labels.word(row := int(is_odd.argmax())))
-            raise SpldaError(
-                f"{sheet.name}, line {lines[row]}: {cell} is no answer; {LABEL_SPELLINGS}"
-            )
+            raise sheet.error(lines[row], f"{cell} is no answer; {LABEL_SPELLINGS}")
     return trials, lines
 
 
@@ -236,15 +234,16 @@ def _parse_labels(
                 f"labels; choose with --columns={sheet.name}:label=NUMBER"
             )
     labels = list(map(label_of, column.words))
-    cause = f"is not a label; {LABEL_SPELLINGS}"
     if {"-1", "0"} <= set(column.words):
         labels[column.words.index("-1")] = None
-        cause = "may mean unknown, since both 0 and -1 are among the labels"
     is_target = np.array([label is True for label in labels])[column.index]
     if None not in labels:
         return is_target, None
     mask = np.array([label is None for label in labels])[column.index]
     row = int(mask.argmax())
+    cause = f"is not a label; {LABEL_SPELLINGS}"
+    if column.word(row) == "-1":
+        cause = "may mean unknown, since both 0 and -1 are among the labels"
     where = f"{sheet.name}, line {lines[row]}: {shown(column.word(row))}"
     return is_target, Unlabelled(mask, f"{where} in column {place + 1} {cause}")
 

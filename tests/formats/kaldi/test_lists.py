@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import (
+    known_only,
     read_num_utts,
     read_spk2utt,
     read_utt2spk,
@@ -166,3 +167,14 @@ def test_damage_gives_valid_counts_or_our_own_error(damage, content, data):
     except SpldaError:
         return
     assert min(counts.values()) >= 1
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("", "{},{}"), ("", "{}\t{}"), ("utt;group;note", "{};{};x"), ("speaker,file", "{1},{0}")],
+)
+def test_an_empty_cell_is_an_unknown_speaker_even_in_most_rows(header, row, caplog):
+    speakers = {"u1": "", "u2": "s1", "u3": "", "u4": ""}
+    Path("list").write_text("\n".join([header, *(row.format(*pair) for pair in speakers.items())]))
+    assert known_only(read_utt2spk("list"), "list", "they are left out") == {"u2": "s1"}
+    assert "an empty cell stands for an unknown speaker" in caplog.text

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.lists import read_num_utts, read_spk2utt, read_utt2spk
 from splda.formats.kaldi.segments import read_segments
-from splda.formats.kaldi.trials import read_scores, read_trials, write_scores
+from splda.formats.kaldi.trials import read_answers, read_scores, read_trials, write_scores
 
 CLEAN = "mö a target\nn a nontarget\nmö b nontarget\n"
 PAIRS = [("mö", "a"), ("n", "a"), ("mö", "b")]
@@ -81,6 +81,29 @@ def test_every_spelling_gives_the_same_trials(text, encoding):
     assert (trials.enroll_keys, trials.test_keys) == (["mö", "n"], ["a", "b"])
     assert pairs_of(trials) == PAIRS
     assert trials.is_target.tolist() == [True, False, False]
+    answers = read_answers("trials")[0]
+    assert (pairs_of(answers), answers.is_target.tolist()) == (PAIRS, [True, False, False])
+
+
+@pytest.mark.parametrize(
+    ("header", "answered", "waiting"),
+    [
+        ("", "{} {} target", "{} {}"),
+        ("", "{} {},target", "{} {},"),
+        ("", "{};{};yes", "{};{};"),
+        ("", "{}\t{}\t1", "{}\t{}\t"),
+        ("enroll test label", "{} {} same", "{} {}"),
+        ("file1,file2,answer,notes", "{},{},same,", "{},{},,too noisy"),
+    ],
+)
+@pytest.mark.parametrize("done", [[0], [3, 5], [150], list(range(1, 160))], ids=len)
+def test_a_review_may_be_answered_in_part(header, answered, waiting, done):
+    lines = [(answered if n in done else waiting).format(f"#{n}", f"b{n}") for n in range(160)]
+    Path("review").write_text("\n".join([header, *lines]))
+    trials, numbers = read_answers("review")
+    assert pairs_of(trials) == [(f"#{n}", f"b{n}") for n in range(160)]
+    assert (numbers[~trials.unlabelled.mask] - 2).tolist() == done
+    assert np.flatnonzero(trials.is_target).tolist() == done
 
 
 @pytest.mark.parametrize("header", ["", "Enrolment Test\n", "wav_a wav_b\n"])
@@ -159,6 +182,8 @@ def test_a_selection_keeps_only_the_keys_that_it_uses():
             "holds the enroll",
         ),
         (read_scores, "who,probe,whom,score\np,a,m,1\np,a,k,2\n", "'whom' holds the enroll"),
+        (read_answers, "m a\nm b maybe\nm c 1\n", "line 2: 'maybe' is no answer"),
+        (read_answers, "m a target\nm\n", "line 2: expected 3 fields"),
         (read_scores, "m a\n", "line 1: expected 'enrol test score'"),
         (read_scores, "enroll test score\n", "empty but for its header"),
         (read_scores, "m a 1\nm b nan\n", "line 2: the score 'nan'"),
@@ -306,7 +331,16 @@ CELLS = ["", "m", "a", "1", "0", "0.5", "target", "enroll", "test", "score", "sp
 
 
 @pytest.mark.parametrize(
-    "read", [read_trials, read_scores, read_utt2spk, read_spk2utt, read_num_utts, read_segments]
+    "read",
+    [
+        read_trials,
+        read_answers,
+        read_scores,
+        read_utt2spk,
+        read_spk2utt,
+        read_num_utts,
+        read_segments,
+    ],
 )
 @given(
     rows=st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=4),
