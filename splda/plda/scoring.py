@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splda.base.linalg import blocks, pair_dots, project
+from splda.base.linalg import blocks, project
 from splda.plda.model import Plda
 
 # Scoring all pairs by one matrix product is quicker than picking trials out, up to this many
 # pairs for each trial.
 _PAIRS_PER_TRIAL = 15
-# From this many trials for each model, a product for each model repays the sorting.
-_TRIALS_PER_MODEL = 30
-_LONGEST_RUN = 1024
+_CACHED_ELEMENTS = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,22 +84,28 @@ class Pairs:
         """The score of model `enroll[k]` against test `test[k]`, for every k."""
         if len(self.models) * len(self.tests) <= _PAIRS_PER_TRIAL * len(enroll):
             dots = (self.models @ self.tests.T)[enroll, test]
-        elif len(enroll) >= _TRIALS_PER_MODEL * len(self.models):
-            dots = self._dots_by_model(enroll, test)
+        elif len(self.models) < len(self.tests):
+            dots = _dots_by_row(self.tests, test, self.models, enroll)
         else:
-            dots = pair_dots(self.models, enroll, self.tests, test)
+            dots = _dots_by_row(self.models, enroll, self.tests, test)
         return dots + self.model_offsets[enroll] + self.test_offsets[self.group[enroll], test]
 
-    def _dots_by_model(self, enroll: np.ndarray, test: np.ndarray) -> np.ndarray:
-        # NumPy sorts integers of up to 16 bits in linear time.
-        order = np.argsort(enroll.astype(np.min_scalar_type(len(self.models))), kind="stable")
-        test, dots = test[order], np.empty(len(test), np.result_type(self.models, self.tests))
-        ends = np.cumsum(np.bincount(enroll)).tolist()
-        for model, first, end in zip(self.models, [0, *ends], ends, strict=False):
-            for start in range(first, end, _LONGEST_RUN):
-                run = slice(start, min(start + _LONGEST_RUN, end))
-                dots[order[run]] = self.tests.take(test[run], axis=0) @ model
-        return dots
+
+def _dots_by_row(large: np.ndarray, i: np.ndarray, small: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """large[i[k]] · small[j[k]] for every k, with one visit to each row of the large table.
+
+    Rows that have equally many trials make one stack of matrix products.
+    """
+    # NumPy sorts integers of up to 16 bits in linear time.
+    order = np.argsort(i.astype(np.min_scalar_type(len(large))), kind="stable")
+    counts, dots = np.bincount(i), np.empty(len(i), np.result_type(large, small))
+    starts = np.cumsum(counts) - counts
+    for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
+        rows = np.flatnonzero(counts == count)
+        for block in blocks(len(rows), count * small.shape[1], _CACHED_ELEMENTS):
+            trials = order[starts[rows[block], None] + np.arange(count)]
+            dots[trials] = (small.take(j[trials], axis=0) @ large[rows[block], :, None])[..., 0]
+    return dots
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import count, filterfalse, repeat
 from typing import TypeVar
 
 from splda.base.errors import SpldaError
@@ -45,13 +46,12 @@ def decode_keys(keys: Sequence[bytes]) -> list[str]:
 
 def encode_keys(keys: Iterable[str], place: str) -> list[bytes]:
     """Encode keys, refusing any that would not read back. `place` starts the message."""
-    encoded = [key.encode() for key in keys]
-    for key in encoded:
-        if not _KEY.fullmatch(key):
-            raise SpldaError(
-                f"{place}: {key.decode()[:40]!r} is not a key, which has 1 to "
-                f"{MAX_KEY_BYTES:,} bytes and no white space"
-            )
+    encoded = list(map(str.encode, keys))
+    if (key := next(filterfalse(_KEY.fullmatch, encoded), None)) is not None:
+        raise SpldaError(
+            f"{place}: {key.decode()[:40]!r} is not a key, which has 1 to "
+            f"{MAX_KEY_BYTES:,} bytes and no white space"
+        )
     return encoded
 
 
@@ -71,13 +71,13 @@ def places_of(keys: Sequence[str], known: Sequence[str]) -> list[int]:
     NIST and VoxCeleb name audio files, whose ending most recipes drop. So if no key is known as it
     is, endings are set aside, provided that this confuses no two keys of either side.
     """
-    place = {key: number for number, key in enumerate(known)}
+    place = dict(zip(known, count()))
     if place.keys().isdisjoint(keys):
         bare = [_AUDIO_ENDING.sub("", key) for key in keys]
         bare_place = {_AUDIO_ENDING.sub("", key): number for key, number in place.items()}
         if len(bare_place) == len(place) and len(set(bare)) == len(set(keys)):
             keys, place = bare, bare_place
-    return [place.get(key, -1) for key in keys]
+    return list(map(place.get, keys, repeat(-1)))
 
 
 def spelt_as(keys: list[str], wanted: Sequence[str]) -> list[str]:
