@@ -46,9 +46,9 @@ class Lines(NamedTuple):
 
 
 def read_text(rxfilename: Filename) -> str:
-    """Read UTF-8, UTF-16 or UTF-32, marked or not. Every line end becomes LF."""
-    with open_blocks(rxfilename) as blocks:
-        return "".join(data.decode() for data, _ in _clean_pieces(blocks, input_name(rxfilename)))
+    """Read UTF-8, UTF-16 or UTF-32, marked or not. Every line ends in LF."""
+    with open_lines(rxfilename) as blocks:
+        return "".join(lines.data.decode() for lines in blocks)
 
 
 @contextmanager
@@ -56,11 +56,6 @@ def open_lines(rxfilename: Filename) -> Iterator[Iterator[Lines]]:
     """Read as `read_text` does, a block at a time, for files too large to hold as text."""
     with open_blocks(rxfilename) as blocks:
         yield lines_of(blocks, input_name(rxfilename))
-
-
-def lines_of(blocks: Iterator[bytes], name: str) -> Iterator[Lines]:
-    for data, number in _clean_pieces(blocks, name):
-        yield Lines(data if data.endswith(b"\n") else data + b"\n", number)
 
 
 def to_utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
@@ -120,8 +115,7 @@ def _recode(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes
         ) from None
 
 
-def _clean_pieces(blocks: Iterator[bytes], name: str) -> Iterator[tuple[bytes, int]]:
-    """Give runs of checked lines, each with the number of its first line."""
+def lines_of(blocks: Iterator[bytes], name: str) -> Iterator[Lines]:
     number = 1
     for data in _cut_at_line_ends(to_utf8(blocks, name), name):
         if b"\r" in data:
@@ -134,7 +128,7 @@ def _clean_pieces(blocks: Iterator[bytes], name: str) -> Iterator[tuple[bytes, i
             _check_utf8(data, number, name)
             # Files joined with `cat` keep their marks.
             data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-        yield data, number
+        yield Lines(data if data.endswith(b"\n") else data + b"\n", number)
         number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 

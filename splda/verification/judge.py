@@ -59,7 +59,7 @@ def table_of(parts: list[Judged], settings: Settings) -> list[str]:
         f"{'' if part.weights is None else ', equalised'})"
         for part in parts
     ]
-    if (parts[0].name, parts[-1].name) == ("cmn2", "vast"):
+    if settings.protocol == "sre18" and len(parts) > 1 and parts[-1].name == "vast":
         primary = (parts[0].actual_dcf() + parts[-1].actual_dcf()) / 2
         lines.append(f"primary cost: {primary:.3f}  (the mean actDCF of cmn2 and vast)")
     return lines

@@ -9,11 +9,11 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from splda.base.errors import SpldaError
 from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
-from splda.formats.kaldi.keys import KEY_PATTERN, UsedKeys, decode_keys, encode_keys, parse_key
+from splda.formats.kaldi.keys import KEY_PATTERN, UsedKeys, decode_keys, parse_key
+from splda.formats.kaldi.rows import TableRows
 from splda.formats.kaldi.specifiers import WriteSpecifier
 from splda.formats.streams import Filename, input_name, open_blocks, open_output, size_hint
 from splda.formats.text import to_utf8
@@ -30,19 +30,19 @@ def read_ark(
 ) -> tuple[list[str], np.ndarray]:
     """The keys and the (N, d) vectors. A permissive read keeps what precedes any damage."""
     name = input_name(rxfilename)
-    rows = GrowingRows(DimensionRule(name, used), size_hint(rxfilename))
+    rows = TableRows(name, used, expected_bytes=size_hint(rxfilename))
     with open_blocks(rxfilename) as blocks:
         cursor = Cursor(to_utf8(blocks, name))
         try:
             if is_text_table(cursor.peek(_HEAD_BYTES)):
-                return rows.take_all(text_vectors(cursor.rest(), name), name)
+                return rows.take_all(text_vectors(cursor.rest(), name))
             for keys, vectors in _parse_batches(cursor, name):
                 rows.extend(keys, vectors)
         except FormatError as error:
             if not (permissive and rows.keys):
                 raise
             logger.warning("%s; keeping the %d vectors before it", error, len(rows.keys))
-    return rows.keys, rows.finish()
+    return rows.finish()
 
 
 def write_ark(specifier: WriteSpecifier, entries: Iterable[tuple[bytes, bytes]]) -> None:
@@ -56,75 +56,6 @@ def write_ark(specifier: WriteSpecifier, entries: Iterable[tuple[bytes, bytes]])
             if scp:
                 scp.write(b"%b %b:%d\n" % (key, path, position + len(key) + 1))
             position += len(key) + 1 + len(value)
-
-
-class DimensionRule:
-    """A table's used entries have one dimension. Any other is left out, with a warning."""
-
-    def __init__(self, name: str, used: UsedKeys) -> None:
-        self._name, self._used, self._warned = name, used, False
-
-    def prefers(self, new: Iterable[str], size: int, old: Iterable[str], old_size: int) -> bool:
-        """Whether to keep the new entries, and not the old ones of another dimension."""
-        key = next((key for key in new if key in self._used), None)
-        baseline = key and next((key for key in old if key in self._used), None)
-        if baseline:
-            cause = f"key {key} has dimension {size} but key {baseline} has dimension {old_size}"
-            raise SpldaError(f"{self._name}: {cause}")
-        if not self._warned:
-            cause = f"there are vectors of dimension {old_size} and {size}"
-            logger.warning("%s: %s. Leaving out some that are not used", self._name, cause)
-        self._warned = True
-        return key is not None
-
-
-class GrowingRows:
-    """Rows of unknown number, in an array that is resized in place, so that no copy is held.
-
-    Room for `expected_bytes` is reserved at once. NumPy then gets huge pages, which saves about a
-    third of the reading time, and the part that stays untouched costs no memory.
-    """
-
-    def __init__(self, rule: DimensionRule, expected_bytes: int) -> None:
-        self.keys: list[str] = []
-        self._rule = rule
-        self._expected_bytes = expected_bytes
-        self._array = np.empty((0, 0))
-
-    def extend(self, keys: list[str], vectors: np.ndarray) -> None:
-        dimension, expected = vectors.shape[1], self._array.shape[1]
-        if self.keys and dimension != expected:
-            if not self._rule.prefers(keys, dimension, self.keys, expected):
-                return
-            self.keys = []
-        start, end = len(self.keys), len(self.keys) + len(keys)
-        if not self.keys:
-            capacity = self._expected_bytes // vectors[0].nbytes
-            self._array = np.empty((capacity, dimension), vectors.dtype)
-        with np.errstate(invalid="ignore"):  # The table reports a NaN, with its key.
-            if vectors.itemsize > self._array.itemsize:
-                self._array = self._array[:start].astype(vectors.dtype)
-            if end > len(self._array):
-                self._resize(end + end // 16)
-            self._array[start:end] = vectors
-        self.keys += keys
-
-    def take_all(
-        self, entries: Iterable[tuple[str, np.ndarray]], name: str
-    ) -> tuple[list[str], np.ndarray]:
-        """For formats that allow keys which Kaldi does not."""
-        for key, vector in entries:
-            self.extend([key], vector[np.newaxis])
-        encode_keys(self.keys, name)
-        return self.keys, self.finish()
-
-    def finish(self) -> np.ndarray:
-        self._resize(len(self.keys))
-        return self._array
-
-    def _resize(self, rows: int) -> None:
-        # No view of the array outlives a statement, so its memory is free to move.
-        self._array.resize((rows, self._array.shape[1]), refcheck=False)
 
 
 def _parse_batches(cursor: Cursor, name: str) -> Iterator[tuple[list[str], np.ndarray]]:

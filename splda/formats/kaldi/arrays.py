@@ -111,18 +111,10 @@ def _parse_numbers(text: bytes) -> np.ndarray:
     words = text.split()
     _check_size(len(words))
     try:
-        return np.fromiter(map(float, words), np.float64, len(words))
+        return np.fromiter(map(float, rest := iter(words)), np.float64, len(words))
     except ValueError:
-        word = next(word for word in words if not is_number(word))
+        word = words[-1 - len(list(rest))]
         raise FormatError(f"{_show(word[:40])} is not a number") from None
-
-
-def is_number(word: bytes) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return True
 
 
 def _check_size(size: int) -> int:

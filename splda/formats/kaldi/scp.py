@@ -3,17 +3,17 @@
 import logging
 import re
 from collections.abc import Iterator
-from itertools import chain, compress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.ark import DimensionRule
 from splda.formats.kaldi.arrays import BINARY_MARK, as_vector, binary_header, parse_array
 from splda.formats.kaldi.cursor import Cursor, FormatError, located
 from splda.formats.kaldi.fields import gather
 from splda.formats.kaldi.keys import UsedKeys
+from splda.formats.kaldi.rows import TableRows
 from splda.formats.kaldi.script import NO_OFFSET, Script
 from splda.formats.numpy_files import NPY_MAGIC, parse_npy
 from splda.formats.streams import BLOCK_SIZE, open_file
@@ -31,7 +31,7 @@ def read_scp(script: Script, permissive: bool, used: UsedKeys) -> tuple[list[str
 
     So does any read, where their keys will not be `used`.
     """
-    result = _ScatteredRows(script.keys, DimensionRule(script.name, used))
+    result = TableRows(script.name, used, script.keys)
     failures = []
     in_bulk = script.offsets != NO_OFFSET
     in_bulk[list(script.ranges)] = False
@@ -53,37 +53,13 @@ def read_scp(script: Script, permissive: bool, used: UsedKeys) -> tuple[list[str
             if in_bulk[row] and not tried_bulk:
                 tried_bulk = True
                 _read_alike(script, rows[in_bulk[rows]], array, result)
-    if result.filled.all():
-        return script.keys, result.vectors
-    if not result.filled.any():
+    if failures and not result.filled.any():
         raise SpldaError(f"no entry can be read; the first is {failures[0]}")
     if failures:
         logger.warning(
             "left out %d unreadable entries; the first is %s", len(failures), failures[0]
         )
-    return list(compress(script.keys, result.filled)), result.vectors[result.filled]
-
-
-class _ScatteredRows:
-    """The result, filled in any order. The first vector sets its dimension."""
-
-    def __init__(self, keys: list[str], rule: DimensionRule) -> None:
-        self.vectors = np.empty((len(keys), 0), np.float32)
-        self.filled = np.zeros(len(keys), bool)
-        self._keys, self._rule = keys, rule
-
-    def put(self, rows: np.ndarray, vectors: np.ndarray) -> None:
-        if (size := vectors.shape[1]) != (expected := self.vectors.shape[1]):
-            new, old = (self._keys[row] for row in rows), compress(self._keys, self.filled)
-            if expected and not self._rule.prefers(new, size, old, expected):
-                return
-            self.vectors = np.zeros((len(self._keys), size), vectors.dtype)
-            self.filled[:] = False
-        with np.errstate(invalid="ignore"):  # The table reports a NaN, with its key.
-            if vectors.itemsize > self.vectors.itemsize:
-                self.vectors = self.vectors.astype(vectors.dtype)
-            self.vectors[rows] = vectors
-        self.filled[rows] = True
+    return result.finish()
 
 
 def _rows_by_source(script: Script) -> list[np.ndarray]:
@@ -93,7 +69,7 @@ def _rows_by_source(script: Script) -> list[np.ndarray]:
     return [rows[np.argsort(script.offsets[rows])] for rows in groups]
 
 
-def _still_missing(rows: np.ndarray, result: _ScatteredRows) -> Iterator[int]:
+def _still_missing(rows: np.ndarray, result: TableRows) -> Iterator[int]:
     """Give each row that is unfilled when its turn comes."""
     yield from rows[:1].tolist()
     rest = rows[1:]
@@ -133,7 +109,7 @@ def _cut(array: np.ndarray, script: Script, row: int) -> np.ndarray:
     return array[tuple(slices)]
 
 
-def _read_alike(script: Script, rows: np.ndarray, like: np.ndarray, result: _ScatteredRows) -> None:
+def _read_alike(script: Script, rows: np.ndarray, like: np.ndarray, result: TableRows) -> None:
     """Fill those rows of one ark that are binary arrays with the type and the shape of `like`."""
     header = np.frombuffer(binary_header(like), np.uint8)
     entry_bytes = len(header) + like.nbytes

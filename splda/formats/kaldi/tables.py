@@ -4,14 +4,14 @@ import logging
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, compress
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.formats.folders import table_files
-from splda.formats.kaldi.ark import DimensionRule, GrowingRows, read_ark, write_ark
+from splda.formats.kaldi.ark import read_ark, write_ark
 from splda.formats.kaldi.arrays import binary_header, format_text
 from splda.formats.kaldi.keys import (
     ALL_KEYS,
@@ -21,6 +21,7 @@ from splda.formats.kaldi.keys import (
     first_few,
     spelt_as,
 )
+from splda.formats.kaldi.rows import TableRows
 from splda.formats.kaldi.scp import read_scp
 from splda.formats.kaldi.script import read_script
 from splda.formats.kaldi.specifiers import (
@@ -89,14 +90,14 @@ def read_vectors(
         parts = [parse_rspecifier(file) for file in files]
         name = str(files[0]) if len(files) == 1 else f"{files[0]} to {files[-1].name}"
     try:
-        keys, vectors, line_numbers = _read_part(parts[0], used)
-        if len(parts) > 1:
-            rows = GrowingRows(DimensionRule(name, used), 0)
-            rest = (_read_part(part, used)[:2] for part in parts[1:])
-            for part in chain([(keys, vectors)], rest):
-                if part[0]:  # A job may have had nothing to do.
-                    rows.extend(*part)
-            keys, vectors, line_numbers = rows.keys, rows.finish(), None
+        if len(parts) == 1:
+            keys, vectors, line_numbers = _read_part(parts[0], used)
+        else:
+            rows = TableRows(name, used)
+            for keys, vectors, _ in (_read_part(part, used) for part in parts):
+                if keys:  # A job may have had nothing to do.
+                    rows.extend(keys, vectors)
+            (keys, vectors), line_numbers = rows.finish(), None
     except MemoryError:
         raise SpldaError(f"{name}: the table does not fit in memory") from None
     table = VectorTable(keys, vectors, name)
@@ -130,8 +131,8 @@ def _read_part(
 ) -> tuple[list[str], np.ndarray, np.ndarray | None]:
     """Keys and vectors, and their line numbers if they have any."""
     if is_numpy_table(specifier.rxfilename):
-        rows = GrowingRows(DimensionRule(name := str(specifier.rxfilename), used), 0)
-        return *rows.take_all(numpy_vectors(Path(name)), name), None
+        name = str(specifier.rxfilename)
+        return *TableRows(name, used).take_all(numpy_vectors(Path(name))), None
     if not specifier.is_scp:
         return *read_ark(specifier.rxfilename, specifier.permissive, used), None
     script = read_script(specifier.rxfilename)

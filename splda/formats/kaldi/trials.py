@@ -20,10 +20,9 @@ from splda.formats.dialect import SAMPLE_ROWS
 from splda.formats.kaldi.score_lines import format_lines
 from splda.formats.kaldi.trial_layout import KEY_LIKE_LABELS, KEYS, find_answers, find_places
 from splda.formats.kaldi.vocabulary import Column, Vocabulary
-from splda.formats.kaldi.word_tables import check_read_back
+from splda.formats.kaldi.word_tables import check_read_back, open_list
 from splda.formats.sheet import Sheet
-from splda.formats.streams import Filename, input_name, open_output, output_name
-from splda.formats.text import open_lines
+from splda.formats.streams import Filename, open_output, output_name
 from splda.formats.titles import Kind, column_named, is_title, paired_titles, two_ways
 
 _VALUES = ("label", "score")
@@ -79,8 +78,7 @@ def read_trials(rxfilename: Filename, conditions: Sequence[str] = ()) -> Trials:
 
     `conditions` are the titles or numbers of other columns, which are read if the list has them.
     """
-    with open_lines(rxfilename) as blocks:
-        sheet = Sheet(blocks, input_name(rxfilename), _TRIALS)
+    with open_list(rxfilename, _TRIALS) as sheet:
         if "test" not in sheet.places:
             raise sheet.error(sheet.first_line, "expected 'enrol test' or 'enrol test label'")
         if "score" in sheet.places and "label" not in sheet.places and not sheet.chosen:
@@ -90,8 +88,7 @@ def read_trials(rxfilename: Filename, conditions: Sequence[str] = ()) -> Trials:
 
 def read_answers(rxfilename: Filename) -> tuple[Trials, np.ndarray]:
     """Read trials, and the line of each. Those that are `unlabelled` have no answer yet."""
-    with open_lines(rxfilename) as blocks:
-        sheet = Sheet(blocks, input_name(rxfilename), _ANSWERS)
+    with open_list(rxfilename, _ANSWERS) as sheet:
         if not sheet.places.keys() >= {*KEYS, "label"}:
             raise sheet.error(sheet.first_line, "expected 'key key target|nontarget'")
         trials, _, lines = _read(sheet, [str(sheet.places["label"] + 1)], with_scores=False)
@@ -111,8 +108,7 @@ def read_scores(
 
     Unless keys are needed, compute-eer's `score label` will do, and gives trials with no keys.
     """
-    with open_lines(rxfilename) as blocks:
-        sheet = Sheet(blocks, input_name(rxfilename), _SCORES)
+    with open_list(rxfilename, _SCORES) as sheet:
         # Scores of 1 and 0 are believed only where Kaldi puts scores.
         first_cells = {row[0] for row in sheet.sample}
         labelled = sheet.places.get("score") == 0 and first_cells <= {"0", "1"}
