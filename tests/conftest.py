@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import signal
@@ -79,3 +80,11 @@ def task_copy(small_task, tmp_path):
 @pytest.fixture
 def run_copy(small_run, tmp_path):
     return shutil.copytree(small_run, tmp_path / "exp")
+
+
+@pytest.fixture(autouse=True)
+def same_verbosity():
+    """Parsing a step's options sets the level of our logger, which must not reach the next test."""
+    level = (logger := logging.getLogger("splda")).level
+    yield
+    logger.setLevel(level)

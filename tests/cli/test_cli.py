@@ -8,6 +8,7 @@ import pytest
 
 from splda.base.version import VERSION
 from splda.cli import STEPS_VARIABLE, find_steps
+from tests.harness import call_main
 
 ROOT = Path(__file__).parents[2]
 SPLDA = [sys.executable, "-m", "splda"]
@@ -60,9 +61,11 @@ def test_help_lists_every_step_without_loading_numpy():
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("steps/[!_]*.py")), ids=lambda path: path.stem)
-def test_every_step_is_executable_and_shows_an_example(path):
-    assert os.access(path, os.X_OK)
-    assert "Example:" in call(sys.executable, path, "--help").stdout
+def test_every_step_is_executable_and_shows_its_example(path, capsys):
+    assert os.access(path, os.X_OK) and path.read_text().endswith("    run(main)\n")
+    with pytest.raises(SystemExit):
+        call_main(f"steps.{path.stem}", "--help")
+    assert f"splda {path.stem.replace('_', '-')} " in capsys.readouterr().out.split("Example:")[1]
 
 
 def test_version():

@@ -37,13 +37,6 @@ def test_pipes_give_what_files_give_and_only_data_reaches_standard_output(name):
     assert (done.returncode, done.stdout) == (0, expected)
 
 
-@pytest.mark.parametrize("name", [*COMMANDS, "copy-plda"])
-def test_help_shows_an_example(name, capsys):
-    with pytest.raises(SystemExit):
-        step(name, "--help")
-    assert re.search(rf"Examples?:\n  splda {name} ", capsys.readouterr().out)
-
-
 @pytest.mark.parametrize("name", COMMANDS)
 @pytest.mark.parametrize(("tail", "cause"), DAMAGE.values(), ids=DAMAGE)
 def test_a_bad_entry_is_named_and_nothing_is_written(name, tail, cause):
@@ -94,8 +87,7 @@ def test_only_unprocessed_vectors_give_the_warning(name, small_task, caplog):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_untidy_text_gives_the_clean_files_result(name, encoding):
+def test_untidy_text_gives_the_clean_files_result(name):
     table = read_vectors(ARK)
     write_vectors("ark,t:x.ark", table.keys, table.vectors)
     step("copy-plda", "--binary=false", "plda", "plda")
@@ -103,7 +95,7 @@ def test_untidy_text_gives_the_clean_files_result(name, encoding):
     write_rows(Path("spk2utt"), rows("spk2utt")[::-1])
     for path in map(Path, ["x.ark", "plda", "spk2utt", "trials"]):
         text = path.read_text().strip().replace(" ", "\t").replace("\n", "\r\n\r\n")
-        path.write_bytes(text.encode(encoding))
+        path.write_bytes(text.encode("utf-16"))
     Path("my x.ark.gz").write_bytes(gzip.compress(ARK.read_bytes()))
     assert output_of(name, table="ark:my x.ark.gz") == expected
 

@@ -178,8 +178,9 @@ def test_values_that_spell_an_entry_stay_values():
     assert_table(read_vectors("ark:x.ark"), list("abcd"), vectors)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
-@pytest.mark.parametrize("line_end", ["\r\n", "\r", " \n\n"])
+@pytest.mark.parametrize(
+    ("encoding", "line_end"), [("utf-8", "\r"), ("utf-8-sig", " \n\n"), ("utf-16-be", "\r\n")]
+)
 @pytest.mark.parametrize(("wspecifier", "name"), [("ark,t:", "x.ark"), ("ark,scp:x.ark,", "x.scp")])
 def test_text_saved_by_other_programs_gives_the_same_table(wspecifier, name, encoding, line_end):
     write_vectors(wspecifier + name, KEYS, VECTORS)

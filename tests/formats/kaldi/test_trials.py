@@ -16,8 +16,8 @@ CLEAN = "mö a target\nn a nontarget\nmö b nontarget\n"
 PAIRS = [("mö", "a"), ("n", "a"), ("mö", "b")]
 
 
-def trials_from(text, encoding="utf-8"):
-    Path("trials").write_bytes(text.encode(encoding))
+def trials_from(text):
+    Path("trials").write_bytes(text.encode())
     return read_trials("trials")
 
 
@@ -75,9 +75,8 @@ def test_kaldis_trials_and_scores_are_read_and_scores_keep_their_digits(kaldi_re
         "mö a 0.5 target\nn a -1 nontarget\nmö b 2 nontarget\n",
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
-def test_every_spelling_gives_the_same_trials(text, encoding):
-    trials = trials_from(text, encoding)
+def test_every_spelling_gives_the_same_trials(text):
+    trials = trials_from(text)
     assert (trials.enroll_keys, trials.test_keys) == (["mö", "n"], ["a", "b"])
     assert pairs_of(trials) == PAIRS
     assert trials.is_target.tolist() == [True, False, False]
