@@ -7,12 +7,16 @@ Example:
   splda copy-plda --binary=false --smoothing=0.1 plda -
 """
 
+import logging
+
 from splda.cli import run
 from splda.cli.options import add_flag, probability, step_parser
-from splda.cli.setting_options import add_setting_options, settings_of
+from splda.cli.setting_options import add_setting_options, given_settings, settings_of
 from splda.formats.streams import check_writable, claim_outputs
 from splda.plda.model import smooth
 from splda.store.models import read_plda, write_plda
+
+logger = logging.getLogger(__name__)
 
 
 def main(argv: list[str]) -> None:
@@ -31,6 +35,8 @@ def main(argv: list[str]) -> None:
     add_setting_options(parser, ["normalize_length", "simple_length_normalization"])
     args = parser.parse_args(argv)
     settings_of(args)
+    if names := sorted(given_settings(args) & vars(args).keys()):
+        logger.warning("ignoring %s, which only score-plda uses", " and ".join(names))
     check_writable(args.plda_out)
     claim_outputs()  # As in Kaldi, a model may be smoothed or turned into text in place.
 

@@ -14,7 +14,7 @@ Options:
   --mem 4G          memory for the whole job, as sbatch means it, so 0 is all of a node's. For
                     slurm.pl it is memory for each thread, and 0 asks for nothing: where
                     --num-threads is above 1, write its --mem as --mem-per-cpu
-  Any other option, such as --time 1:00:00 or -p short, goes to sbatch.
+  Any other option, such as --time 1:00:00, -p short, -Amy_lab or --exclusive, goes to sbatch.
 
 Example:
   utils/run_slurm.py --mem 4G JOB=1:4 exp/log/hello.JOB.log echo hello from JOB

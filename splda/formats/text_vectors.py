@@ -1,5 +1,6 @@
 """Vectors as text that is not Kaldi's: a matrix with a key on each row, or JSON."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from splda.formats.json_vectors import json_vectors
 from splda.formats.kaldi.arrays import as_vector
 from splda.formats.text import Lines, lines_of
 from splda.formats.titles import is_title, key_column
+
+logger = logging.getLogger(__name__)
 
 Entries = Iterator[tuple[str, np.ndarray]]
 
@@ -110,9 +113,12 @@ def _layout(header: list[str] | None, rows: list[list[str]], name: str) -> tuple
         stems = [re.sub(r"\d+", "0", title) for title in header]
         stem = Counter(stems[at] for at in values).most_common(1)[0][0]
         alike = [at for at in range(width) if stems[at] == stem]
-        packed = [at for at in values if not is_number(columns[at][0])]
+        packed = [at for at in values if not any(map(is_number, tops[at]))]
         named = [at for at in values if header[at] != GAP and not is_title(header[at])]
         values = packed or (alike if len(alike) > 1 else named)
+        numbers = [[*map(int, re.findall(r"\d+", header[at]))] for at in values]
+        if numbers != sorted(numbers):  # As when e10 was sorted before e2.
+            logger.warning("%s: the dimensions are out of order, and are read as they stand", name)
     elif len(whole) < len(values):  # Whole numbers beside decimals are keys or speakers.
         for end in (0, -1):
             while values[end] in whole and len(set(columns[values[end]])) > 1:

@@ -175,3 +175,11 @@ def test_another_kind_of_file_is_named_whatever_its_ending(content, kind, name):
     Path(str(name).removeprefix("ark:")).write_bytes(content)
     with pytest.raises(SpldaError, match=kind):
         read_vectors(name)
+
+
+def test_dimensions_out_of_order_and_an_empty_cell_are_pointed_out(caplog):
+    Path("x.csv").write_text("id,e1,e10,e2\na,0.5,1.5,2.5\nb,1.5,2.5,3.5\n")
+    assert as_dict("x.csv")["a"] == [0.5, 1.5, 2.5] and "out of order" in caplog.text
+    Path("x.csv").write_text("id,e1,e2,e3\na,,1.5,2.5\nb,1.5,2.5,3.5\n")
+    with pytest.raises(SpldaError, match="line 2: an empty cell is not a number"):
+        read_vectors("x.csv")
