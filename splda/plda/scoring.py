@@ -88,7 +88,8 @@ class Pairs:
             dots = _dots_by_row(self.tests, test, self.models, enroll)
         else:
             dots = _dots_by_row(self.models, enroll, self.tests, test)
-        return dots + self.model_offsets[enroll] + self.test_offsets[self.group[enroll], test]
+        places = (self.group * len(self.tests)).take(enroll) + test
+        return dots + self.model_offsets.take(enroll) + self.test_offsets.take(places)
 
 
 def _dots_by_row(large: np.ndarray, i: np.ndarray, small: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -96,15 +97,17 @@ def _dots_by_row(large: np.ndarray, i: np.ndarray, small: np.ndarray, j: np.ndar
 
     Rows that have equally many trials make one stack of matrix products.
     """
+    counts = np.bincount(i)
     # NumPy sorts integers of up to 16 bits in linear time.
-    order = np.argsort(i.astype(np.min_scalar_type(len(large))), kind="stable")
-    counts, dots = np.bincount(i), np.empty(len(i), np.result_type(large, small))
-    starts = np.cumsum(counts) - counts
+    ranks = np.argsort(np.argsort(counts, kind="stable")).astype(np.min_scalar_type(len(counts)))
+    order = np.argsort(ranks.take(i), kind="stable")
+    partners, dots, end = j.take(order), np.empty(len(i), np.result_type(large, small)), 0
     for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
         rows = np.flatnonzero(counts == count)
         for block in blocks(len(rows), count * small.shape[1], _CACHED_ELEMENTS):
-            trials = order[starts[rows[block], None] + np.arange(count)]
-            dots[trials] = (small.take(j[trials], axis=0) @ large[rows[block], :, None])[..., 0]
+            trials = slice(end, end := end + count * len(rows[block]))
+            stack = small.take(partners[trials].reshape(-1, count), axis=0)
+            dots[order[trials]] = (stack @ large[rows[block], :, None]).ravel()
     return dots
 
 

@@ -83,7 +83,7 @@ def cosines(
 def _rows(enroll: VectorTable, test: VectorTable, trials: Trials) -> tuple[np.ndarray, np.ndarray]:
     enroll_rows = enroll.rows(trials.enroll_keys, trials.name).astype(np.int32)
     test_rows = test.rows(trials.test_keys, trials.name).astype(np.int32)
-    return enroll_rows[trials.enroll_index], test_rows[trials.test_index]
+    return enroll_rows.take(trials.enroll_index), test_rows.take(trials.test_index)
 
 
 def enrolment_means(
