@@ -15,6 +15,7 @@ Usage: $0 [options]
   --cmd CMD            run jobs with run_slurm.py, run.pl, queue.pl... (default: locally)
   --known-labels FILE  utt2spk for some of adapt/; these stay fixed
   --start-labels FILE  utt2spk for all of adapt/, to start from
+  --keep-names DIR     a model folder, whose people keep their names
   --pairs FILE         'key key target|nontarget', for pairs of adapt/ that you are sure of
   --utt2group FILE     'key group', for vectors that are probably one speaker
   --columns CHOICES    what the columns of a list hold, such as speaker=spk_id or trials:test=3
@@ -27,11 +28,11 @@ For a Kaldi tree, each of these replaces one part of --data:
 
 root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")" && pwd)
 paths=(data exp source source_spk2utt source_model adapt utt2uniq segments reference
-  enroll enroll_spk2utt test trials known_labels start_labels pairs utt2group)
+  enroll enroll_spk2utt test trials known_labels start_labels keep_names pairs utt2group)
 options=("${paths[@]}" config stage stop_stage nj cmd columns no_commands)
 data='' exp='' source='' source_spk2utt='' source_model='' adapt='' utt2uniq='' segments=''
 reference='' enroll='' enroll_spk2utt='' test='' trials='' known_labels='' start_labels=''
-pairs='' utt2group='' columns='' no_commands=false
+keep_names='' pairs='' utt2group='' columns='' no_commands=false
 config=$root/conf/adapt.yaml stage=0 stop_stage=5 nj=1 cmd=''
 . "$root/utils/parse_options.sh"
 . "$root/utils/stages.sh"
@@ -64,7 +65,7 @@ run_stage 2 init/log/start_clusters.log \
 # Better speakers make a better model, which finds better speakers.
 run_stage 3 adapt/log/adapt_model.log \
   splda adapt-model --config="$config" --nj="$nj" --cmd="$cmd" \
-  "${lists[@]}" --known-labels="$known_labels" \
+  "${lists[@]}" --known-labels="$known_labels" --keep-names="$keep_names" \
   "$exp/source" "$adapt" "$exp/init/utt2spk" "$exp/adapt"
 
 # The trials play no part before this point. As in Kaldi's SRE16 recipe, the source model is

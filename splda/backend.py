@@ -1,8 +1,10 @@
 """The one object that leads from raw vectors to scores."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,11 +33,11 @@ from splda.inputs.checks import (
     check_drift,
     without_broken,
 )
-from splda.inputs.labels import sound_set, speaker_names
+from splda.inputs.keyed import as_edits, as_keyed, as_names
+from splda.inputs.labels import Labels, sound_set
 from splda.inputs.raw_model import RawModel
 from splda.inputs.relations import provenance_of
 from splda.parallel import jobs_in
-from splda.plda.identification import as_product, search
 from splda.plda.mismatch import broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
@@ -43,11 +45,27 @@ from splda.plda.scoring import Scorer
 from splda.plda.statistics import renumber, sum_by_label
 from splda.posing import exported, pose
 from splda.settings import Settings, names_of_stage
-from splda.speakers.known import KnownSpeakers, Recogniser, link_cosines
-from splda.store.model_folder import SPEAKERS_FILE, STATE_FILE, SUMMARY_FILE, name_of, read_beside
+from splda.speakers.assignment import assign, counts_to_match, recognise
+from splda.speakers.audit import Audit, audit
+from splda.speakers.edits import Edit, edited
+from splda.speakers.inheritance import inherit
+from splda.speakers.known import Recogniser, link_cosines
+from splda.speakers.names import NameBook
+from splda.speakers.roster import Roster
+from splda.speakers.value import Speakers
+from splda.speakers.watchlist import Watchlist
+from splda.store.model_folder import (
+    STATE_FILE,
+    SUMMARY_FILE,
+    listed_speakers,
+    name_of,
+    read_beside,
+    saving,
+)
 from splda.store.models import read_model, write_model
-from splda.store.records import RECORD_FILE
+from splda.store.speakers_file import SPEAKERS_FILE, read_speakers, write_speakers
 from splda.store.state_file import SavedState, read_state, write_source
+from splda.store.transaction import locked
 from splda.verification.score import score
 from splda.verification.train import statistics_of, train_model
 
@@ -70,17 +88,18 @@ class Backend(RawModel):
 
     Attributes:
         found: the speakers that `adapt` found, if it made this back end.
-        speakers: those speakers, and any that `assign` has added since.
+        speakers: those speakers, as `assign` and the edits have changed them since.
     """
 
     found: Adaptation | None = field(default=None, repr=False)
-    speakers: KnownSpeakers | None = field(default=None, repr=False)
+    speakers: Speakers | None = field(default=None, repr=False)
 
     @classmethod
     def load(cls, path: PathName) -> "Backend":
         """Read one of our model folders, or the model of Kaldi, VBx, pyannote or WeSpeaker."""
-        model = cls.read(Path(path)).with_speakers_of(Path(path))
-        summary, saved = read_beside(Path(path), model.plda.dim)
+        with locked(folder := Path(path)):
+            model = cls.read(folder).with_speakers_of(folder, as_listed=True)
+            summary, saved = read_beside(folder, model.plda.dim)
         return replace(model, summary=summary, found=Adaptation.of(saved) if saved else None)
 
     @classmethod
@@ -96,6 +115,8 @@ class Backend(RawModel):
         self,
         vectors: ArrayLike,
         *,
+        keys: LabelList | None = None,
+        keep_names: "Backend | PathName | None" = None,
         source_vectors: ArrayLike | None = None,
         source_labels: LabelList | None = None,
         known_labels: LabelList | None = None,
@@ -114,6 +135,8 @@ class Backend(RawModel):
         """Find the speakers in unlabelled vectors, and give the back end for their domain.
 
         Args:
+            keys: a name for each vector, in place of its row's number.
+            keep_names: a back end, or its folder, whose people keep their names. It needs `keys`.
             source_vectors, source_labels: what the model was trained on, if you still have it.
             known_labels: a speaker for each vector, which stays fixed, or None, NaN or −1 for none.
             start_labels: a speaker for each vector, to start from.
@@ -126,7 +149,11 @@ class Backend(RawModel):
             nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
         """
         chosen = as_settings(config, settings, driver.ADAPTATION_SETTINGS)
-        table, source = as_table(vectors, "vectors"), self
+        table, source = as_keyed(vectors, keys), self
+        if keep_names is not None and keys is None:
+            raise SpldaError("keep_names needs the keys, by which names find their people")
+        old = Backend.load(keep_names) if isinstance(keep_names, str | PathLike) else keep_names
+        named = old.known() if old else None
         if (source_vectors is None) != (source_labels is None):
             raise SpldaError("source_vectors and source_labels go together")
         if source_vectors is not None and source_labels is not None:
@@ -153,9 +180,14 @@ class Backend(RawModel):
             raise SpldaError(f"nj: expected a whole number above 0, not {nj!r}")
 
         jobs = jobs_in(Path(jobs_dir), nj, cmd)
-        return source.adapted(
-            table, chosen, known, provenance, start, earlier, keyed=False, jobs=jobs
+        names = as_names(known_labels, known, "known_labels")
+        adapted = source.adapted(
+            *(table, chosen, known, provenance, start, earlier),
+            names=names,
+            keyed=keys is not None,
+            jobs=jobs,
         )
+        return adapted.named_after(named, names) if named else adapted
 
     def score(
         self,
@@ -196,13 +228,46 @@ class Backend(RawModel):
         models, tests = as_table(enroll, "enroll"), as_table(test, "test")
         return self.identified(models, _as_counts(num_utts, len(models)), tests, top, false_accepts)
 
-    def assign(self, vectors: ArrayLike) -> "Backend":
+    def assign(
+        self,
+        vectors: ArrayLike,
+        *,
+        keys: LabelList | None = None,
+        merge: bool = False,
+        utt2uniq: LabelList | None = None,
+        segments: Sequence[Any] | np.ndarray | None = None,
+    ) -> "Backend":
         """Put each vector with a known speaker or a new one, and give the back end that knows them.
 
-        Its `speakers.labels` has the speakers of all the vectors so far, with these last.
+        Its `speakers` have all the vectors so far, with these last, and the `merges` that seem due.
+        With `merge`, those are made. The other options are as for `adapt`.
         """
-        table, first = as_table(vectors, "vectors"), len(self.recogniser().known.keys)
-        return self.assigned(replace(table, keys=[str(first + row) for row in range(len(table))]))
+        table = as_keyed(vectors, keys, taken=self.known().keys)
+        originals = None if utt2uniq is None else as_numbers(utt2uniq, "utt2uniq", table, True)
+        times = None if segments is None else as_segments(segments, table)
+        return self.assigned(table, provenance_of(originals, times), merge)
+
+    def edit_speakers(
+        self,
+        edits: Iterable[Edit | str],
+        *,
+        vectors: ArrayLike | None = None,
+        keys: LabelList | None = None,
+    ) -> "Backend":
+        """Apply edits such as "merge ann spk0002" or ("forget", "bo"), as `edit-speakers` does.
+
+        A `move` may need its vector, among `vectors` with their `keys`.
+        """
+        table = None if vectors is None else as_keyed(vectors, keys)
+        return self.with_speakers(edited(self.known(), as_edits(edits), table))
+
+    def audit(
+        self, vectors: ArrayLike, labels: LabelList, *, keys: LabelList | None = None
+    ) -> Audit:
+        """Rank the labels that are probably wrong, and find the speakers that have two."""
+        table = as_keyed(vectors, keys)
+        numbers = as_numbers(labels, "labels", table, partial=True)
+        return self.audited(table, Labels(numbers, as_names(labels, numbers, "labels")))
 
     def link(self, vectors: ArrayLike, recordings: LabelList, speakers: LabelList) -> np.ndarray:
         """Number each vector's person across recordings, from its speaker within its recording."""
@@ -214,37 +279,35 @@ class Backend(RawModel):
 
     def save(self, folder: PathName) -> None:
         """Write a model folder, which `load`, the steps and Kaldi all read."""
-        folder = Path(folder)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise SpldaError(f"cannot make the folder {folder}: {error.strerror}") from None
-        self.write(folder)
-        (folder / RECORD_FILE).unlink(missing_ok=True)  # The model is no longer a stage's.
+        with saving(Path(folder), self.speakers) as draft:
+            self.write(draft)
 
     @classmethod
     def read(cls, path: Path) -> "Backend":
         """Only what it takes to score. With no `mean.vec`, the mean is empty until `recentred`."""
-        return cls(*read_model(path), name=name_of(path))
+        with locked(path):
+            return cls(*read_model(path), name=name_of(path))
 
-    def with_speakers_of(self, folder: Path) -> "Backend":
-        path = folder / SPEAKERS_FILE
-        known = KnownSpeakers.read(path) if path.exists() else None
-        fits = known and known.means.shape[1] == len(self.preprocessing.mean)
-        return replace(self, speakers=known if fits else None)
+    def with_speakers_of(
+        self, folder: Path, as_listed: bool = False, vectors: VectorTable | None = None
+    ) -> "Backend":
+        """`as_listed` carries out the user's changes to `utt2spk`, which may need the `vectors`."""
+        known = read_speakers(folder) if (folder / SPEAKERS_FILE).exists() else None
+        if known is None or known.means.shape[1] != len(self.preprocessing.mean):
+            return replace(self, speakers=None)
+        return replace(
+            self, speakers=listed_speakers(known, folder, vectors) if as_listed else known
+        )
 
     def write(self, folder: Path) -> None:
-        (folder / SPEAKERS_FILE).unlink(missing_ok=True)  # Written last, it marks a whole folder.
+        """Into an empty folder."""
         write_model(folder, self.preprocessing, self.plda)
-        for name, part in ((SUMMARY_FILE, self.summary), (STATE_FILE, self.found)):
-            if part is None:  # That of an earlier model would pass for this one's.
-                (folder / name).unlink(missing_ok=True)
         if self.summary:
             write_source(folder / SUMMARY_FILE, self.summary)
         if self.found:
             self.found.save(folder / STATE_FILE)
         if self.speakers:
-            self.speakers.write(folder / SPEAKERS_FILE)
+            write_speakers(folder, self.speakers)
 
     @classmethod
     def trained(
@@ -292,30 +355,46 @@ class Backend(RawModel):
         `names` are those of the `known` speakers. With `reread`, the raw vectors give their
         memory to the problem, and are read again.
         """
-        keys, spend = raw.keys, reread is not None
-        model, problem = pose(self, raw, settings, known, provenance, earlier, spend)
+        model, problem = pose(self, raw, settings, known, provenance, earlier, bool(reread))
         state = driver.adapt(problem, start, earlier, jobs=jobs, after_each=after_each)
         if reread:
             del problem
             raw = reread()
-        names = speaker_names(state.responsibilities.shape[1], names)
-        found = Adaptation.of(
-            SavedState(state, keys, names) if keyed else SavedState(state, [], [])
-        )
-        speakers = KnownSpeakers.of(raw, state.labels, names)
-        return replace(exported(model, state), found=found, speakers=speakers)
+        names = NameBook().issue(names, state.responsibilities.shape[1])[1]
+        speakers = Speakers.of(raw, state.labels, names, state.confidence, state.originals)
+        saved = SavedState(state, raw.keys, speakers.names) if keyed else SavedState(state, [], [])
+        return replace(exported(model, state), found=Adaptation.of(saved), speakers=speakers)
 
-    def recognise(self, vectors: ArrayLike) -> np.ndarray:
-        """Which of the speakers that `adapt` found each vector is of, or −1 for none of them."""
-        return self.recogniser().recognise(self.checked(as_table(vectors, "vectors")).vectors)
+    def named_after(self, old: Speakers, fixed: Sequence[str]) -> "Backend":
+        """A back end that was just adapted, with the `old` names, and the `fixed` ones first."""
+        assert self.found is not None
+        speakers = inherit(self.known(), self.roster, old, fixed)
+        saved = replace(self.found.saved, speaker_names=speakers.names)
+        return replace(self, found=replace(self.found, saved=saved), speakers=speakers)
 
-    def recogniser(self) -> Recogniser:
+    def known(self) -> Speakers:
         if self.speakers is None:
             raise SpldaError(
-                f"the model {self.name} knows no speakers to set a threshold from, as it has no "
-                f"{SPEAKERS_FILE}. Adapt it to unlabelled vectors of this domain, by stage 3"
+                f"the model {self.name} knows no speakers, as it has no {SPEAKERS_FILE}. Adapt it "
+                "to unlabelled vectors of this domain, by stage 3"
             )
-        return Recogniser(self.speakers, self.preprocessing, Scorer(self.plda))
+        return self.speakers
+
+    def with_speakers(self, speakers: Speakers) -> "Backend":
+        """What adaptation `found` holds no longer, and may be of someone who is to be forgotten."""
+        return replace(self, found=None, speakers=speakers)
+
+    @cached_property
+    def roster(self) -> Roster:
+        return Roster.of(self, self.known().means, counts_to_match(self.known()))
+
+    def recognise(self, vectors: ArrayLike) -> np.ndarray:
+        """Which of the known speakers each vector is of, or −1 for none of them."""
+        self.checked(table := as_table(vectors, "vectors"))
+        return recognise(self.roster, table.vectors)
+
+    def recogniser(self) -> Recogniser:
+        return Recogniser(self.known(), self.preprocessing, Scorer(self.plda))
 
     def identified(
         self,
@@ -327,19 +406,32 @@ class Backend(RawModel):
     ) -> tuple[np.ndarray, np.ndarray]:
         if not isinstance(top, int | np.integer) or top < 1:
             raise SpldaError(f"top: expected a whole number above 0, not {top!r}")
-        models, tests = (side.vectors for side in self.checked_sides(enroll, test))
-        threshold = -np.inf
-        if false_accepts is not None:
-            threshold = self.recogniser().list_threshold(models, counts, false_accepts)
-        product = as_product(Scorer(self.plda).pair(models, tests, counts))
-        best, scores = search(*product, min(top, len(models)))
-        return np.where(scores > threshold, best, -1), scores
+        listed = vars(self).get("_watchlist")  # The last one is kept, with its thresholds.
+        if listed and listed.is_of(enroll.vectors, counts):
+            self.checked(test)
+        else:
+            self.checked_sides(enroll, test)
+            listed = Watchlist(Roster.of(self, enroll.vectors, 1.0 * counts), self.speakers)
+            vars(self)["_watchlist"] = listed
+        return listed.search(test.vectors, top, false_accepts)
 
-    def assigned(self, raw: VectorTable) -> "Backend":
-        known = (recogniser := self.recogniser()).known
-        labels = recogniser.assign(self.checked(raw).vectors, alone=broken(raw.vectors))
-        check_drift(raw, self.domain(raw), f"the model {self.name}", labels, known.labels)
-        return replace(self, found=None, speakers=known.added(raw, labels))
+    def assigned(self, raw: VectorTable, provenance: Provenance, merge: bool) -> "Backend":
+        known, result = self.known(), self
+        if skipped := len(raw) - len(rows := known.unseen(raw)):
+            logger.warning("%s: skipping %d vectors that the model already has", raw.name, skipped)
+            raw = VectorTable([raw.keys[row] for row in rows], raw.vectors[rows], raw.name)
+        if len(raw):
+            self.checked(raw)
+            speakers, roster = assign(known, self.roster, raw, provenance.select(rows))
+            labels = speakers.labels[len(known.keys) :]
+            check_drift(raw, self.domain(raw), f"the model {self.name}", labels, known.labels)
+            vars(result := self.with_speakers(speakers))["roster"] = roster
+        merges = result.known().merges
+        return result.edit_speakers(merges) if merge and merges else result
+
+    def audited(self, raw: VectorTable, given: Labels) -> Audit:
+        self.checked(raw)
+        return audit(self, raw, given)
 
     def linked(self, raw: VectorTable, owners: np.ndarray, recordings: np.ndarray) -> np.ndarray:
         """The person of each local speaker, who has some of the vectors and one recording."""

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Stage 3 of run.sh: find the speakers and adapt the model.
 
-Writes mean.vec, transform.mat, plda, utt2spk, spk2utt, confidence, review, history.tsv, state.npz
-and speakers.npz. A start that start-clusters did not make is yours: it is refined, and never
-replaced by a new clustering. A run that was cut short goes on from its last finished iteration.
+Writes a model folder, with utt2spk, confidence and review. A start that start-clusters did not make
+is yours: it is refined, and never replaced by a new clustering. A run that was cut short goes on
+from its last finished iteration.
 
 Example:
   splda adapt-model exp/mine/source data/adapt exp/mine/init/utt2spk exp/mine/adapt
@@ -19,7 +19,10 @@ from splda.recipe.data import DataDir
 @also_as_released("adapt-model")
 def main(argv: list[str]) -> None:
     paths = "model-dir", "adapt-dir", "start-utt2spk", "model-dir-out"
-    options = PROVENANCE_OPTIONS | {"known_labels": "a utt2spk of some vectors, which stay fixed"}
+    options = PROVENANCE_OPTIONS | {
+        "known_labels": "a utt2spk of some vectors, which stay fixed",
+        "keep_names": "a model folder, whose people keep their names",
+    }
     args = stage_parser(__doc__, *paths, **options).parse_args(argv)
 
     domain = NewDomain(args.model_dir, DataDir.unlabelled(args))

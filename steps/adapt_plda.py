@@ -39,8 +39,8 @@ from splda.report.forecast import forecast
 from splda.report.trust import Trust
 from splda.settings import Settings
 from splda.settings.ignored import KALDI_SCALES, announce
-from splda.store import outputs
 from splda.store.models import read_plda, write_plda
+from splda.store.speakers_file import write_confidence, write_rows
 from splda.store.state_file import read_state, write_state
 from splda.verification.train import statistics_of
 
@@ -84,6 +84,10 @@ def main(argv: list[str]) -> None:
     if settings.method in COVARIANCE_METHODS and not needs_state:
         problem = pose(source, table, settings, known.index, provenance)[1]
         announce(settings)
+        if any(lists) or args.start_labels:
+            logger.warning(
+                "--method=%s looks for no speakers, and ignores their lists", settings.method
+            )
         write_plda(args.plda_out, by_covariance(problem), binary=args.binary)
         return
 
@@ -99,11 +103,11 @@ def main(argv: list[str]) -> None:
         logger.info("%s", line)
     write_plda(args.plda_out, adapted.plda, binary=args.binary)
     if args.utt2spk_out:
-        write_utt2spk(args.utt2spk_out, outputs.utt2spk_of(saved))
+        write_utt2spk(args.utt2spk_out, adapted.known().utt2spk)
     if args.confidence_out:
-        outputs.write_confidence(args.confidence_out, saved)
+        write_confidence(args.confidence_out, adapted.known())
     if args.review_out:
-        outputs.write_review(args.review_out, saved)
+        write_rows(args.review_out, ([table.keys[i], table.keys[j]] for i, j in state.review))
     if args.history_out:
         write_tsv(args.history_out, Iteration._fields, state.history)
     if args.state_out:

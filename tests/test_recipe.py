@@ -64,6 +64,8 @@ def test_every_promised_file_is_written_and_the_results_are_printed(whole_run):
             "adapt/speakers.npz",
             "adapt/confidence",
             "adapt/review",
+            "adapt/merges",
+            "adapt/changes",
             "scores/cosine",
         ),
         *("init/utt2spk", "scores/unadapted", "scores/adapted", "RESULTS", "report.html"),

@@ -261,19 +261,22 @@ import os, pathlib, signal, sys
 from steps.adapt_model import main
 
 def replace(source, target):
-    if target.name == "history.tsv":
+    if target.parts[-2:] == ("adapt", "history.tsv"):
         os.kill(os.getpid(), signal.SIGKILL)
     os.replace(source, target)
+    return target
 
 pathlib.Path.replace = replace
 main(sys.argv[1:])
 """
 
 
-def test_a_stage_killed_while_writing_does_not_look_finished(small_task, small_run, run_copy):
+def test_a_stage_killed_while_its_files_move_in_is_finished_by_the_next(
+    small_task, small_run, run_copy
+):
+    (run_copy / "adapt/utt2spk").unlink()
     options = f"--data={small_task}", f"--exp={run_copy}"
     assert shell(sys.executable, "-c", KILLED_ON_RENAMING, *options).returncode == -signal.SIGKILL
-    with pytest.raises(SpldaError, match=r"stage 3 .* did not finish"):
-        stages(small_task, run_copy, first=4)
-    stages(small_task, run_copy, first=3)
-    assert contents(run_copy) == contents(small_run)
+    assert not (run_copy / "adapt/utt2spk").exists()
+    stages(small_task, run_copy, first=4)
+    assert contents(run_copy / "adapt").items() >= contents(small_run / "adapt").items()

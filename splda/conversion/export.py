@@ -15,6 +15,7 @@ from splda.formats.streams import Filename, check_writable, input_name
 from splda.plda.preprocessing import Preprocessing
 from splda.store.models import recognise, write_plda
 from splda.store.records import RECORD_FILE
+from splda.store.speakers_file import SPEAKERS_FILE
 from splda.store.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit
 
 logger = logging.getLogger(__name__)
@@ -77,6 +78,10 @@ def _make_place(toolkit: Toolkit, path: Path) -> Path:
     """Three toolkits call a file `plda`, so each model needs a folder to itself."""
     if path.is_dir() and (held := recognise(path)) and held[0] is not toolkit:
         raise SpldaError(f"{path} holds a model for {held[0].title}; choose another folder")
+    if (path / SPEAKERS_FILE).exists() or (path / RECORD_FILE).exists():
+        raise SpldaError(
+            f"{path} holds a model of ours, which would be overwritten; write elsewhere"
+        )
     if not toolkit.files:
         return path / "plda" if path.is_dir() else path
     if path.exists() and not path.is_dir():

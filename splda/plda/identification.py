@@ -3,17 +3,8 @@
 import numpy as np
 
 from splda.base.linalg import blocks
-from splda.plda.scoring import Pairs
 
 _BLOCK = 1 << 22
-
-
-def as_product(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
-    """Tests and models whose dot products are the scores, which saves two passes over those."""
-    groups = pairs.group[:, None] == np.arange(len(pairs.test_offsets))
-    tests = pairs.tests, np.ones((len(pairs.tests), 1)), pairs.test_offsets.T
-    models = pairs.models, pairs.model_offsets[:, None], groups
-    return np.concatenate(tests, 1, dtype=np.float32), np.concatenate(models, 1, dtype=np.float32)
 
 
 def search(

@@ -12,7 +12,7 @@ from splda.adaptation.problem import Problem
 from splda.adaptation.state import Iteration, State
 from splda.backend import Backend
 from splda.formats.archive import read_archive, write_archive
-from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
+from splda.formats.kaldi.lists import read_utt2spk, write_utt2spk
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv
 from splda.inputs.labels import as_utt2spk, read_known, read_start, speaker_names
@@ -20,17 +20,18 @@ from splda.inputs.relations import read_provenance
 from splda.posing import pose
 from splda.recipe.checkpoint import Checkpoint
 from splda.recipe.data import DataDir
+from splda.recipe.speakers import read_folder
 from splda.recipe.stage import Stage
 from splda.settings import Settings, names_of_stage
+from splda.speakers.names import is_ours
 from splda.store.model_folder import (
-    SPEAKERS_FILE,
-    STATE_FILE,
+    OF_SPEAKERS,
     SUMMARY_FILE,
     files_of,
 )
 from splda.store.models import MODEL_FILES, model_files
-from splda.store.outputs import utt2spk_of, write_confidence, write_review
 from splda.store.records import RECORD_FILE, Record, of_files, of_labels, of_table
+from splda.store.speakers_file import write_rows
 
 logger = logging.getLogger(__name__)
 
@@ -87,6 +88,12 @@ def start_clusters(
             return
         if start_labels:
             logger.info("using your own %s", start_labels)
+            if any(map(is_ours, read_utt2spk(start_labels).values())):
+                logger.warning(
+                    "the speakers of %s are numbered afresh, so their names pass to other people "
+                    "unless you give --keep-names",
+                    start_labels,
+                )
             stage.settings = replace(stage.settings, start="labels")
         table = domain.data.vectors()
         digests = domain.digests(table) | _of_list("--start-labels", start_labels)
@@ -112,9 +119,15 @@ def adapt_model(
     out: Path,
     options: argparse.Namespace,
 ) -> None:
-    lists = "utt2spk", "spk2utt", "confidence", "review", "history.tsv"
-    targets = [out / name for name in (*MODEL_FILES, *lists, STATE_FILE, SPEAKERS_FILE)]
-    sources = [domain.model, domain.data.path, start, known_labels, *domain.lists]
+    targets = [out / name for name in (*MODEL_FILES, *OF_SPEAKERS)]
+    sources = [
+        domain.model,
+        domain.data.path,
+        start,
+        known_labels,
+        options.keep_names,
+        *domain.lists,
+    ]
     with Stage(3, options, targets, lambda: files_of(out), sources) as stage:
         if stage.is_users_own():
             return
@@ -125,8 +138,13 @@ def adapt_model(
             "the output of stage 2 (clustering)": of_files([start]),
             "who made the start": "splda" if is_clustered else "the user",
         }
+        if options.keep_names:  # That folder goes on changing, which makes nothing here stale.
+            digests["--keep-names"] = "given"
         if stage.is_up_to_date(digests, ADAPTATION_SETTINGS):
             return
+        old = (
+            read_folder(options.keep_names, as_listed=True).known() if options.keep_names else None
+        )
 
         known, labels = read_known(table, known_labels), read_start(table, start)
         first: np.ndarray | Start = Start(labels) if is_clustered else labels
@@ -143,15 +161,13 @@ def adapt_model(
             after_each=checkpoint.save if settings.method == "vb" else lambda state: None,
             reread=domain.data.vectors,
         )
+        adapted = adapted.named_after(old, known.names) if old else adapted
         assert adapted.found is not None
-        utt2spk = utt2spk_of(saved := adapted.found.saved)
-        with stage.writing():
-            adapted.write(out)
-            write_utt2spk(out / "utt2spk", utt2spk)
-            write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
-            write_confidence(out / "confidence", saved)
-            write_review(out / "review", saved)
-            write_tsv(out / "history.tsv", Iteration._fields, saved.state.history)
+        state = adapted.found.saved.state
+        with stage.writing_model() as folder:
+            adapted.write(folder)
+            write_rows(folder / "review", ([table.keys[i], table.keys[j]] for i, j in state.review))
+            write_tsv(folder / "history.tsv", Iteration._fields, state.history)
         checkpoint.remove()
 
 

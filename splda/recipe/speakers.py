@@ -1,7 +1,8 @@
-"""Put a model folder to work: identify, assign and link speakers."""
+"""Put a model folder to work: identify and assign speakers, edit them, and audit labels."""
 
 import logging
-from collections import Counter
+from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import compress
 from pathlib import Path
 
@@ -12,33 +13,37 @@ from splda.base.errors import SpldaError
 from splda.diarization.turns import owners_of, windows_of
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.lists import (
-    read_utt2spk,
+    known_only,
+    spk2utt_to_utt2spk,
     unknown_speakers,
-    utt2spk_to_spk2utt,
-    write_spk2utt,
-    write_utt2spk,
 )
+from splda.formats.kaldi.tables import VectorTable
+from splda.formats.kaldi.word_tables import open_list
 from splda.formats.rttm import read_rttm, write_rttm
 from splda.formats.streams import write_text
+from splda.formats.titles import Kind
 from splda.inputs.checks import without_broken
-from splda.inputs.labels import as_utt2spk, number_speakers, singletons_apart, speaker_names
+from splda.inputs.labels import Labels, number_speakers, singletons_apart, speaker_names
+from splda.inputs.relations import read_provenance
 from splda.plda.statistics import renumber
 from splda.recipe.data import DataDir
-from splda.speakers.known import KnownSpeakers
-from splda.store.model_folder import SPEAKERS_FILE, is_whole
+from splda.speakers.edits import edited
+from splda.speakers.names import UNKNOWN
+from splda.store.model_folder import is_whole, saving
+from splda.store.models import recognise
 from splda.store.records import RECORD_FILE
+from splda.store.speakers_file import SPEAKERS_FILE, write_rows
+from splda.store.transaction import locked
 from splda.verification.score import enrolment_means
 
 logger = logging.getLogger(__name__)
-
-UNKNOWN = "<unk>"
 
 
 def identify(
     folder: Path, enroll: DataDir, test: DataDir, top: int, false_accepts: float | None, out: str
 ) -> None:
     """With no list of speakers, each enrolment vector is one."""
-    model, utterances, (spk2utt, name) = _read(folder), enroll.vectors(), enroll.speakers()
+    model, utterances, (spk2utt, name) = read_folder(folder), enroll.vectors(), enroll.speakers()
     nameless = unknown_speakers(spk2utt, name, "its vectors are not enrolled")
     spk2utt = spk2utt or {key: [key] for key in utterances.keys}
     if not (spk2utt := {who: keys for who, keys in spk2utt.items() if who not in nameless}):
@@ -55,47 +60,73 @@ def identify(
     write_text(out, "".join(f"{tests.keys[t]} {names[e]} {score:.7g}\n" for t, e, score in lines))
 
 
-def assign(folder: Path, new: DataDir, out: Path) -> None:
-    for source in (folder, new.path):
-        if out.resolve() == source.resolve():
-            raise SpldaError(f"{source} is an input, and would be overwritten; write elsewhere")
-    model = _read(folder)
-    known, table = model.recogniser().known, new.vectors()
-    if skipped := len(table) - len(raw := known.unseen(table)):
-        logger.warning("%s: skipping %d vectors that the model already has", table.name, skipped)
-    model = model.assigned(raw) if len(raw) else model
-    labels = model.recogniser().known.labels[len(known.keys) :]
-    utt2spk, names = _as_listed(known, folder / "utt2spk", labels.max(initial=0) + 1)
-    utt2spk |= as_utt2spk(raw.keys, labels, names)
-    newcomers = labels[labels >= len(known.names)]
-    logger.info(
-        "%d vectors are of known speakers, and %d of %d new ones",
-        *(len(labels) - len(newcomers), len(newcomers), len(set(newcomers))),
-    )
+def assign(folder: Path, new: DataDir, out: Path, merge: bool) -> None:
+    if out.resolve() == new.path.resolve():
+        raise SpldaError(f"{new.path} is an input, and would be overwritten; write elsewhere")
+    table = new.vectors()
+    provenance = read_provenance(table, new.provenance_files)
+
+    def change(model: Backend) -> Backend:
+        old, new = model.known(), (result := model.assigned(table, provenance, merge)).known()
+        logger.info(
+            "%d speakers have become %d, with %d more vectors; %d merges are proposed",
+            *(len(old.names), len(new.names), len(new.keys) - len(old.keys), len(new.merges)),
+        )
+        return result
+
+    _update(folder, out, change)
+
+
+def edit_speakers(folder: Path, path: str, out: Path, data: DataDir | None) -> None:
+    edits, vectors = _read_edits(path), data.vectors() if data else None
+    _update(folder, out, lambda m: m.with_speakers(edited(m.known(), edits, vectors)), vectors)
+    logger.info("made %d edits", len(edits))
+
+
+def _read_edits(path: str) -> list[tuple[str, list[str]]]:
+    try:
+        with open_list(path, Kind("a file of edits", (), ragged=True)) as sheet:
+            return [(f"{sheet.name}, line {line}", words) for line, words in sheet.rows()]
+    except SpldaError as error:
+        if str(error).endswith("the list is empty"):  # As `merges` often is.
+            return []
+        raise
+
+
+def _update(
+    folder: Path,
+    out: Path,
+    change: Callable[[Backend], Backend],
+    vectors: VectorTable | None = None,
+) -> None:
+    """In place, the folder is held from reading to writing, so that writers take turns."""
+    in_place = out.resolve() == folder.resolve() and (folder / SPEAKERS_FILE).exists()
+    with locked(folder, to_write=True) if in_place else nullcontext():
+        model = change(read_folder(folder, as_listed=True, vectors=vectors))
+        with saving(out, model.speakers, over_models=False) as draft:
+            model.write(draft)
+
+
+def audit(folder: Path, data: DataDir, out: Path) -> None:
+    if recognise(out):  # Its `merges` are of its own speakers.
+        raise SpldaError(f"{out} is a model folder; write elsewhere")
+    model, table, (spk2utt, name) = read_folder(folder), data.vectors(), data.speakers()
+    if not spk2utt:
+        raise SpldaError(f"{data.path} has neither utt2spk nor spk2utt, whose labels audit checks")
+    listed = known_only(spk2utt_to_utt2spk(spk2utt, name), name, "its vectors are not checked")
+    given = Labels.of(table.keys, listed)
+    if not 0 < (count := np.count_nonzero(given.index >= 0)) == len(table) == len(listed):
+        logger.warning("%s: only %d keys have both a speaker and a vector", name, count)
+    found = model.audited(table, given)
+    wrong = sum(suspect[3] for suspect in found.suspects)
+    logger.info("about %.0f labels are wrong, and %d ids are doubles", wrong, len(found.merges))
     out.mkdir(parents=True, exist_ok=True)
-    (out / SPEAKERS_FILE).unlink(missing_ok=True)  # Until `save` ends, the folder is not whole.
-    write_utt2spk(out / "utt2spk", utt2spk)
-    write_spk2utt(out / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
-    model.save(out)
-
-
-def _as_listed(known: KnownSpeakers, path: Path, count: int) -> tuple[dict[str, str], list[str]]:
-    """The folder's utt2spk, in which the user may have renamed speakers, and `count` names or more.
-
-    A known speaker has the name on most of its lines. No name that was ever used goes to another.
-    """
-    utt2spk = as_utt2spk(known.keys, known.labels, known.names)
-    utt2spk |= read_utt2spk(path) if path.exists() else {}
-    taken = list({*known.names, *utt2spk.values()})
-    names = known.names + speaker_names(len(taken) + count - len(known.names), taken)[len(taken) :]
-    votes = Counter(zip(known.labels.tolist(), utt2spk.values(), strict=False))
-    for (label, name), _ in reversed(votes.most_common()):
-        names[label] = name
-    return utt2spk, names
+    write_rows(out / "suspects", ((*words, f"{share:.4f}") for *words, share in found.suspects))
+    write_rows(out / "merges", found.merges)
 
 
 def link(folder: Path, data: DataDir, rttm_in: str, rttm_out: str) -> None:
-    model, turns, table = _read(folder), read_rttm(rttm_in), without_broken(data.vectors())
+    model, turns, table = read_folder(folder), read_rttm(rttm_in), without_broken(data.vectors())
     if (segments := data.provenance_files[1]) is None:
         raise SpldaError(f"{data.path} has no segments, to say where each vector is from")
     windows = list(windows_of(table, segments).values())
@@ -124,8 +155,11 @@ def link(folder: Path, data: DataDir, rttm_in: str, rttm_out: str) -> None:
     write_rttm(rttm_out, (turn._replace(speaker=names[person]) for turn, person in named))
 
 
-def _read(folder: Path) -> Backend:
-    model = Backend.read(folder).with_speakers_of(folder)
-    if (folder / RECORD_FILE).exists():
-        is_whole(folder, 3)
-    return model
+def read_folder(
+    folder: Path, as_listed: bool = False, vectors: VectorTable | None = None
+) -> Backend:
+    """As `Backend.load`, without the state of the adaptation."""
+    with locked(folder):
+        if (folder / RECORD_FILE).exists():
+            is_whole(folder, 3)
+        return Backend.read(folder).with_speakers_of(folder, as_listed, vectors)

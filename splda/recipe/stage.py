@@ -16,6 +16,8 @@ from splda.parallel import jobs_in
 from splda.settings import names_of_stage
 from splda.settings.loading import load_settings
 from splda.store.records import RECORD_FILE, Record, of_files, of_settings
+from splda.store.speakers_file import SPEAKERS_FILE
+from splda.store.transaction import BACKUP, locked, replacing
 
 if TYPE_CHECKING:
     from splda.parallel.shares import Jobs
@@ -82,23 +84,41 @@ class Stage(Warnings):
         return jobs_in(self._folder, self._options.nj, self._options.cmd, name)
 
     @contextmanager
-    def writing(self, *obsolete: Path, origin: str = "") -> Iterator[None]:
-        """Replace the outputs. What is `obsolete` would pass for this run's, and is removed."""
-        with suppress(SpldaError):  # A damaged record does not say whose the files are.
-            self._put_aside(Record.read(self._path, self.number))
+    def writing(self, *obsolete: Path) -> Iterator[None]:
+        """Replace the outputs in turn. What is `obsolete` would pass for this run's, and goes."""
+        for path in self._users_files():
+            (self._folder / BACKUP).mkdir(exist_ok=True)
+            path.replace(self._folder / BACKUP / path.name)
         Record(self._path, self.number, finished=False).write()
         for path in obsolete:
             path.unlink(missing_ok=True)
         yield
-        written = dict.fromkeys([*self._products(), *self._targets])
-        outputs = {path.name: of_files([path]) for path in written if path.exists()}
-        Record(self._path, self.number, self.inputs, outputs, self.warnings, origin=origin).write()
+        self._record(self._folder, self._targets)
+
+    @contextmanager
+    def writing_model(self, origin: str = "") -> Iterator[Path]:
+        """Give a folder for the outputs, which then replace the old ones all at once."""
+        with locked(self._folder, to_write=True):
+            own = [path.name for path in self._users_files()]
+            with replacing(self._folder, [path.name for path in self._targets], own) as draft:
+                yield draft
+                self._record(draft, [draft / path.name for path in self._targets], origin)
+
+    def _record(self, folder: Path, files: list[Path], origin: str = "") -> None:
+        outputs = {path.name: of_files([path]) for path in files if path.exists()}
+        path = folder / self._path.name
+        Record(path, self.number, self.inputs, outputs, self.warnings, origin=origin).write()
 
     def _make_room(self) -> None:
         written = {os.path.realpath(path) for path in (self._folder, *self._targets)}
         for source in filter(None, self._sources):
             if os.path.realpath(source) in written:
                 raise SpldaError(f"{source} is an input, and would be overwritten; write elsewhere")
+        maker = record.stage if (record := self._last_record()) else self.number
+        if self.number < 3 and (self._folder / SPEAKERS_FILE).exists():
+            maker = 3
+        if maker != self.number:
+            raise SpldaError(f"{self._folder} holds the output of stage {maker}; write elsewhere")
         self._folder.mkdir(parents=True, exist_ok=True)
         check_writable(self._path, *self._targets)
         claim_outputs(*self._targets)
@@ -106,8 +126,15 @@ class Stage(Warnings):
             for leftover in self._folder.glob(f".{glob.escape(path.name)}.*.tmp"):  # From a kill.
                 leftover.unlink()
 
-    def _put_aside(self, record: Record) -> None:
-        for path in record.foreign(self._targets) if record.finished else ():
-            (self._folder / ".backup").mkdir(exist_ok=True)
-            moved = path.replace(self._folder / ".backup" / path.name)
-            logger.info("%s was your own, and is now %s", path, moved)
+    def _last_record(self) -> Record | None:
+        """A damaged record does not say whose the files are."""
+        with suppress(SpldaError):
+            return Record.read(self._path, self.number)
+        return None
+
+    def _users_files(self) -> list[Path]:
+        record = self._last_record()
+        own = record.foreign(self._targets) if record and record.finished else []
+        for path in own:
+            logger.info("%s was your own, and is now %s", path, self._folder / BACKUP / path.name)
+        return own

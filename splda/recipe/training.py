@@ -26,12 +26,12 @@ def train_source(source: DataDir, from_model: bool, out: Path, options: argparse
         if stage.is_users_own():
             return
         if source.path == NO_SOURCE:
-            _do_without(stage, options.adapt, out)
+            _do_without(stage, options.adapt)
         else:
-            (_take if from_model or source.holds_only_a_model else _train)(stage, source, out)
+            (_take if from_model or source.holds_only_a_model else _train)(stage, source)
 
 
-def _do_without(stage: Stage, adapt: Path | None, out: Path) -> None:
+def _do_without(stage: Stage, adapt: Path | None) -> None:
     if adapt is None:
         raise SpldaError("with no source, give --adapt, for the mean of the vectors")
     table = without_broken(DataDir(adapt).vectors())
@@ -42,11 +42,11 @@ def _do_without(stage: Stage, adapt: Path | None, out: Path) -> None:
     model = Backend.isotropic(table.vectors.shape[1]).recentred(
         table.vectors.mean(axis=0, dtype=float)
     )
-    with stage.writing():
-        model.write(out)
+    with stage.writing_model() as folder:
+        model.write(folder)
 
 
-def _take(stage: Stage, source: DataDir, out: Path) -> None:
+def _take(stage: Stage, source: DataDir) -> None:
     if stage.is_up_to_date({"the given model": of_files(model_files(source.path))}):
         return
     model = Backend.read(source.path)
@@ -57,16 +57,16 @@ def _take(stage: Stage, source: DataDir, out: Path) -> None:
         name, value = caveats.wespeaker_setting(model.preprocessing)
         if getattr(stage.settings, name) != value:
             logger.warning("%s", caveats.of_wespeaker(model.preprocessing))
-    with stage.writing(origin=str(source.path)):
-        model.write(out)
+    with stage.writing_model(origin=str(source.path)) as folder:
+        model.write(folder)
 
 
-def _train(stage: Stage, source: DataDir, out: Path) -> None:
+def _train(stage: Stage, source: DataDir) -> None:
     table, spk2utt, name = source.labelled()
     speakers = of_labels((key, speaker) for speaker, keys in spk2utt.items() for key in keys)
     digests = {"the data in source/": of_table(table), "the speaker list of source/": speakers}
     if stage.is_up_to_date(digests):
         return
     model = Backend.trained(*training_set(table, spk2utt, name), stage.settings, name, stage.jobs())
-    with stage.writing():
-        model.write(out)
+    with stage.writing_model() as folder:
+        model.write(folder)

@@ -1,15 +1,29 @@
 """What our model folders hold beside the model, and whether it still belongs to that model."""
 
-from contextlib import suppress
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import compress
 from pathlib import Path
 
-from splda.base.errors import SpldaError
-from splda.plda.statistics import Statistics
-from splda.store.models import model_files, recognise
-from splda.store.records import RECORD_FILE, Record
-from splda.store.state_file import SavedState, read_source, read_state
+import numpy as np
 
-SUMMARY_FILE, STATE_FILE, SPEAKERS_FILE = "summary.npz", "state.npz", "speakers.npz"
+from splda.base.errors import SpldaError
+from splda.formats.kaldi.keys import first_few
+from splda.formats.kaldi.tables import VectorTable
+from splda.plda.statistics import Statistics
+from splda.speakers.value import Speakers
+from splda.store.models import MODEL_FILES, model_files, recognise
+from splda.store.records import RECORD_FILE, Record
+from splda.store.speakers_file import LISTS, SPEAKERS_FILE, read_speakers, with_listed_edits
+from splda.store.state_file import SavedState, read_source, read_state
+from splda.store.transaction import BACKUP, locked, replacing
+
+logger = logging.getLogger(__name__)
+
+SUMMARY_FILE, STATE_FILE = "summary.npz", "state.npz"
+# All that is written of the speakers, and of the run that found them.
+OF_SPEAKERS = SPEAKERS_FILE, *LISTS, STATE_FILE, "review", "history.tsv"
 
 
 def files_of(model: Path) -> list[Path]:
@@ -51,3 +65,65 @@ def state_of(path: Path) -> SavedState | None:
     if not (record.vouches_for(files) and (path / STATE_FILE).exists()):
         return None
     return read_state(path / STATE_FILE)
+
+
+@contextmanager
+def saving(folder: Path, speakers: Speakers | None, over_models: bool = True) -> Iterator[Path]:
+    """Give a place for a model's files, which then replace the folder's. Nothing else is lost.
+
+    Without `over_models`, a model that keeps no speakers is not ours to replace.
+    """
+    model = [*MODEL_FILES, SUMMARY_FILE, RECORD_FILE]
+    with locked(folder, to_write=True):
+        keeps = (folder / SPEAKERS_FILE).exists()
+        is_ours = keeps or (over_models and (folder / STATE_FILE).exists())
+        names = [*model, *(OF_SPEAKERS if is_ours or speakers else ())]
+        held = [name for name in names if (folder / name).exists()]
+        if not is_ours and (foreign := [n for n in held if not (over_models and n in model)]):
+            raise SpldaError(
+                f"{folder} is not a folder of kept speakers, and its {first_few(foreign)} would "
+                "be overwritten; write elsewhere"
+            )
+        gained, is_safe = _succession(folder, speakers) if keeps else ([], True)
+        if not is_safe:
+            logger.warning("%s held other speakers, which are now in its %s", folder, BACKUP)
+        elif any(line.startswith("forget") for line in gained):  # These may name or hold them.
+            names += ["log", BACKUP, *(path.name for path in folder.glob("checkpoint.*.npz"))]
+            names += [path.name for path in folder.glob("checkpoint.*.json")]
+        with replacing(folder, names, [] if is_safe else held) as draft:
+            yield draft
+
+
+def _succession(folder: Path, new: Speakers | None) -> tuple[list[str], bool]:
+    """The changes that `new` brings to a folder, and whether its speakers can be spared.
+
+    Refuses to undo the work of another writer, who began from the same speakers.
+    """
+    try:
+        stored = old = read_speakers(folder)
+    except SpldaError:
+        return [], False
+    with suppress(SpldaError):  # Then the list held a move, which only its editor could make.
+        old = with_listed_edits(stored, folder)
+    if new is None:
+        return [], False
+    undone = set(old.history) - set(new.history)
+    lost = [*compress(old.keys, ~np.isin(old.digests, new.digests))] if undone else []
+    is_safe = not lost and all(line.startswith(("add", "first")) for line in undone)
+    if not is_safe and old.history[0] == new.history[0]:
+        what = f"{len(lost)} vectors ({first_few(lost)})" if lost else "edits"
+        raise SpldaError(
+            f"{folder} has gained {what} that would be lost. Start from that folder, or remove it"
+        )
+    return [line for line in new.history if line not in stored.history], is_safe
+
+
+def listed_speakers(stored: Speakers, folder: Path, vectors: VectorTable | None) -> Speakers:
+    speakers = with_listed_edits(stored, folder, vectors)
+    if gone := len(stored.keys) - len(speakers.keys):
+        logger.warning(
+            "%s: forgetting the speakers whose %d lines are gone", folder / "utt2spk", gone
+        )
+    elif speakers is not stored:
+        logger.info("carrying out your changes to %s", folder / "utt2spk")
+    return speakers

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from splda.base.errors import SpldaError
 from splda.formats.kaldi import objects
-from splda.formats.streams import Filename, check_writable, input_name
+from splda.formats.streams import Filename, input_name
 from splda.formats.toolkits.arrays import is_hdf5
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
 from splda.store.records import RECORD_FILE
 from splda.store.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit, as_plda
+from splda.store.transaction import settle
 
-MODEL_FILES = KALDI.files
+MODEL_FILES = (*KALDI.files, *PYANNOTE.files)
 
 
 def read_plda(rxfilename: Filename) -> Plda:
@@ -43,20 +44,12 @@ def write_model(folder: Path, steps: Preprocessing, plda: Plda) -> None:
 
     Of re-centred models, only WeSpeaker's can need that. `model_files` lists what was written.
     """
-    kaldi_files = [folder / name for name in MODEL_FILES]
-    check_writable(*kaldi_files)
     if steps.scales_first:
-        check_writable(*(folder / name for name in PYANNOTE.files))
         PYANNOTE.write(folder, steps, plda)
-        replaced = kaldi_files
     elif steps.scales_last and steps.centres:
         KALDI.write(folder, steps, plda)
-        replaced = []
     else:
         WESPEAKER.write(folder / "plda", steps, plda)
-        replaced = kaldi_files[:-1]
-    for path in replaced:
-        path.unlink(missing_ok=True)
 
 
 def model_files(path: Path) -> list[Path]:
@@ -81,6 +74,7 @@ def _locate(path: Path) -> tuple[Toolkit, Path]:
 
 def recognise(path: Path) -> tuple[Toolkit, Path] | None:
     """Whose model is at a path, and the folder or file that its reader takes."""
+    settle(path)
     for file in (path, path / "plda"):
         if is_hdf5(file) and file.name != "transform.h5":
             return WESPEAKER, file

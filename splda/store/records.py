@@ -14,6 +14,7 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import read_bytes, write_text
 from splda.settings import Settings, as_text
 from splda.store import released_records as released
+from splda.store.transaction import settle
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ class Record:
     @classmethod
     def read(cls, path: Path, stage: int) -> "Record":
         """`stage` is the one that is expected to have written it."""
+        settle(path.parent)
         try:
             content = json.loads(read_bytes(path)) if path.exists() else released.stand_in(path)
         except (ValueError, RecursionError):

@@ -144,7 +144,7 @@ def test_a_stage_folder_holds_any_model_and_it_converts_back(tmp_path, source):
     kaldi(stage := tmp_path / "stage")  # Left by an earlier run.
     given = Backend.read(tmp_path / "old")
     for model in given, given.recentred(RAW.vectors.mean(axis=0)):
-        model.write(stage)
+        model.save(stage)
         again = Backend.read(stage)
         assert all(path.is_file() for path in model_files(stage))
         assert_allclose(our_scores(again), our_scores(model), atol=1e-4)
