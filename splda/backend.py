@@ -44,6 +44,9 @@ from splda.plda.preprocessing import Preprocessing, estimate_transform
 from splda.plda.scoring import Scorer
 from splda.plda.statistics import renumber, sum_by_label
 from splda.posing import exported, pose
+from splda.recordings.bounds import Bounds, Count
+from splda.recordings.diarize import diarize
+from splda.recordings.turns import Timeline
 from splda.settings import Settings, names_of_stage
 from splda.speakers.assignment import assign, counts_to_match, recognise
 from splda.speakers.audit import Audit, audit
@@ -268,6 +271,24 @@ class Backend(RawModel):
         table = as_keyed(vectors, keys)
         numbers = as_numbers(labels, "labels", table, partial=True)
         return self.audited(table, Labels(numbers, as_names(labels, numbers, "labels")))
+
+    def diarize(
+        self,
+        vectors: ArrayLike,
+        segments: Sequence[Any] | np.ndarray,
+        *,
+        num_speakers: Count = None,
+        min_speakers: Count = None,
+        max_speakers: Count = None,
+    ) -> np.ndarray:
+        """Number each window's speaker from 0 within its recording.
+
+        `segments` has (recording, start, end) for each vector. A count is one for all recordings,
+        or a dict with one for each.
+        """
+        table = as_table(vectors, "vectors")
+        timeline = Timeline.given(as_segments(segments, table))
+        return diarize(self, table, timeline, Bounds(num_speakers, min_speakers, max_speakers))
 
     def link(self, vectors: ArrayLike, recordings: LabelList, speakers: LabelList) -> np.ndarray:
         """Number each vector's person across recordings, from its speaker within its recording."""

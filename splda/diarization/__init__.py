@@ -1,1 +1,1 @@
-"""Who spoke when, within recordings and across them."""
+"""Who spoke when, from the vectors of short windows."""

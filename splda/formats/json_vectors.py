@@ -32,7 +32,15 @@ def json_vectors(text: str, name: str) -> Iterator[tuple[str, np.ndarray]]:
         with about(f"{name}, key {key}"):
             if (array := _array(numbers)).dtype.kind not in "fi":
                 raise SpldaError(f"expected a list of numbers, not {str(numbers)[:60]}")
-            yield str(key), as_vector(array)
+            if array.ndim == 2 and min(array.shape) > 1:
+                yield from ((f"{key}#{n}", as_vector(row)) for n, row in enumerate(array, 1))
+            else:
+                yield str(key), as_vector(array)
+
+
+def owners_in(keys: Iterable[str]) -> dict[str, str]:
+    """Each key's name in the file. Several vectors under one name are `name#1`, `name#2`..."""
+    return {key: re.sub(r"#\d+\Z", "", key) for key in keys}
 
 
 def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -51,6 +59,9 @@ def _entries(value: Any, name: str) -> Iterable[tuple[Any, Any]]:
         if not any(isinstance(cell, str | int) for cell in value[0].values()):
             return [entry for part in value for entry in _entries(part, name)]
         value = {title: [record.get(title) for record in value] for title in value[0]}
+    tables = [cell for cell in value.values() if isinstance(cell, dict)]
+    if len(tables) == 1 < len(value) and _array([*tables[0].values()]).ndim == 2:
+        return tables[0].items()  # Beside other matter, such as whisperX's transcript.
     nested = [cell for cell in value.values() if isinstance(cell, list | dict)]
     if len(nested) == 1 and len(value) > 1 and _array(nested[0]).dtype.kind in "fi":
         return _entries([value], name) if None not in value.values() else value.items()

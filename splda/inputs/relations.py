@@ -8,7 +8,7 @@ import numpy as np
 
 from splda.adaptation.provenance import Provenance
 from splda.clustering.pairs import Pairs
-from splda.formats.kaldi.keys import respelt, spelt_as
+from splda.formats.kaldi.keys import UsedKeys, respelt, spelt_as
 from splda.formats.kaldi.lists import known_only, read_utt2spk
 from splda.formats.kaldi.segments import Segment, read_segments
 from splda.formats.kaldi.tables import VectorTable
@@ -50,7 +50,9 @@ def read_provenance(
         originals = number_speakers(original or key for original, key in listed)[0]
     return provenance_of(
         originals,
-        column(read_segments(lists.segments), lists.segments) if lists.segments else None,
+        column(read_segments(path, UsedKeys(table.keys)), path)
+        if (path := lists.segments)
+        else None,
         number_speakers(names(lists.utt2group))[0] if lists.utt2group else None,
         read_pairs(table, lists.pairs, known) if lists.pairs else None,
     )

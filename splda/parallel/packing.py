@@ -8,6 +8,8 @@ import scipy
 
 from splda.clustering.neighbours import Neighbours, Search
 from splda.clustering.similarity import Similarity
+from splda.diarization.recording import Diarization, WindowLabels
+from splda.diarization.windows import Windows
 from splda.plda.model import Plda
 from splda.plda.scoring import Scorer, TrialScoring
 from splda.vb.affinities import HeldOutAffinity, MeanFieldAffinity
@@ -24,6 +26,7 @@ _CLASSES = {
         *(Pass, PassResult, AssignmentRule, HeldOutAffinity, MeanFieldAffinity, LatentFrame),
         *(Weights, TrialScoring, Scorer, Plda),
         *(Reassignment, Moves, Search, Neighbours, Similarity),
+        *(Diarization, Windows, WindowLabels),
     )
 }
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")

@@ -10,6 +10,7 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.formats.folders import VECTOR_FILES, find, table_files
+from splda.formats.json_vectors import owners_in
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, places_of, spelt_as
 from splda.formats.kaldi.lists import known_only, read_spk2utt, read_utt2spk, utt2spk_to_spk2utt
 from splda.formats.kaldi.tables import VectorTable
@@ -56,6 +57,10 @@ class DataDir:
     def speakers(self, repeats: bool = False) -> tuple[dict[str, list[str]], str]:
         """The `spk2utt`, made from `utt2spk` if need be, and the name of the file."""
         path = self.spk2utt or find(self.path, "spk2utt", "utt2spk")
+        if path is None and self.path.suffix == ".json":
+            named = owners_in(self.vectors().keys)
+            if any(key != name for key, name in named.items()):
+                return utt2spk_to_spk2utt(named), str(self.path)
         if path is None:
             return {}, str(self.path)
         if path.name.startswith("utt2spk"):

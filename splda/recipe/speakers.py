@@ -10,7 +10,6 @@ import numpy as np
 
 from splda.backend import Backend
 from splda.base.errors import SpldaError
-from splda.diarization.turns import owners_of, windows_of
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.lists import (
     known_only,
@@ -27,6 +26,7 @@ from splda.inputs.labels import Labels, number_speakers, singletons_apart, speak
 from splda.inputs.relations import read_provenance
 from splda.plda.statistics import renumber
 from splda.recipe.data import DataDir
+from splda.recordings.turns import Timeline
 from splda.speakers.edits import edited
 from splda.speakers.names import UNKNOWN
 from splda.store.model_folder import is_whole, saving
@@ -126,15 +126,16 @@ def audit(folder: Path, data: DataDir, out: Path) -> None:
 
 
 def link(folder: Path, data: DataDir, rttm_in: str, rttm_out: str) -> None:
-    model, turns, table = read_folder(folder), read_rttm(rttm_in), without_broken(data.vectors())
+    model, table = read_folder(folder), without_broken(data.vectors())
+    turns = [turn for turn in read_rttm(rttm_in) if turn.kind == "SPEAKER"]
     if (segments := data.provenance_files[1]) is None:
         raise SpldaError(f"{data.path} has no segments, to say where each vector is from")
-    windows = list(windows_of(table, segments).values())
+    windows = Timeline.read(table, segments, False)
     speakers, local = number_speakers((t.recording, t.channel, t.speaker) for t in turns)
-    owners = owners_of(windows, turns, speakers)
+    owners = windows.owners(turns, speakers)
     if not (usable := owners >= 0).any():
         raise SpldaError(
-            f"no window of {segments} (such as one of {windows[0].recording}) lies in one "
+            f"no window of {segments} (such as one of {next(iter(windows.sides))[0]}) lies in one "
             f"speaker's turns of {rttm_in} (such as one of {turns[0].recording})"
         )
     heard, owners = np.unique(owners[usable], return_inverse=True)

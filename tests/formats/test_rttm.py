@@ -1,12 +1,7 @@
-import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from splda import SpldaError
-from splda.diarization.turns import owners_of, turns_of
-from splda.formats.kaldi.segments import Segment
-from splda.formats.rttm import Turn, read_rttm, write_rttm
+from splda.formats.rttm import read_rttm, write_rttm
 
 PLAIN = "SPEAKER 007 1 0.500 1.250 <NA> <NA> ann <NA> <NA>\n"
 
@@ -16,7 +11,7 @@ PLAIN = "SPEAKER 007 1 0.500 1.250 <NA> <NA> ann <NA> <NA>\n"
     [
         PLAIN,
         "SPEAKER 007 1   0.500   1.250 <NA> <NA> ann <NA> <NA>\r\n\r\n",  # Padded, as NeMo's is.
-        ";; note\nSPKR-INFO 007 1 <NA> <NA> <NA> unknown ann <NA>\n" + PLAIN[:-6],
+        ";; note\n" + PLAIN[:-6],
         "\ufeff" + PLAIN.replace(" ", "\t"),
     ],
 )
@@ -35,18 +30,15 @@ def test_a_bad_line_is_named(change, tmp_path):
         read_rttm(tmp_path / "in")
 
 
-def test_a_window_is_of_whoever_has_most_of_its_speech():
-    turns = [Turn("r", "1", "0", "4"), Turn("r", "2", "3", "4")]
-    spans = [("r", 0, 3.2), ("r", 3, 4), ("r", 6.9, -1), ("r", 8, 9), ("r 2", 3, 4), ("s", 0, 1)]
-    owners = owners_of([Segment(*span) for span in spans], turns, np.array([5, 2]))
-    assert owners.tolist() == [5, -1, 2, -1, 2, -1]
+def test_files_without_a_last_newline_are_read_joined_or_from_their_folder(tmp_path):
+    for name, text in ("a.rttm", PLAIN.strip()), ("b.rttm", PLAIN.strip()), ("silent.rttm", ""):
+        (tmp_path / name).write_text(text)
+    turns = read_rttm(tmp_path)
+    assert len(turns) == 2 and read_rttm(f"cat {tmp_path}/*.rttm |") == turns
 
 
-@given(st.dictionaries(st.integers(0, 30), st.sampled_from("ab"), min_size=1))
-def test_turns_cover_the_windows_once(labels):
-    turns = list(turns_of((Segment("r", start, start + 4), who) for start, who in labels.items()))
-    spans = [(float(turn.start), float(turn.start) + float(turn.duration)) for turn in turns]
-    for instant in np.arange(35) + 0.2601:
-        speaking = {who for start, who in labels.items() if start < instant < start + 4}
-        said = [turn.speaker for turn, (a, b) in zip(turns, spans, strict=True) if a < instant < b]
-        assert len(said) == bool(speaking) and set(said) <= speaking
+@pytest.mark.parametrize("names", [("Voice 0", "Voice 1"), ("ann 0.9", "ann lee")])
+def test_half_a_name_is_not_taken_for_a_confidence(names, tmp_path):
+    (tmp_path / "in").write_text("".join(PLAIN.replace("ann <NA>", name) for name in names))
+    with pytest.raises(SpldaError, match=f"line 2: the name '{names[1]}' has a space"):
+        read_rttm(tmp_path / "in")

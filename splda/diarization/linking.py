@@ -1,0 +1,23 @@
+"""Which speakers of different recordings, or of the parts of a long one, are one person."""
+
+import numpy as np
+
+from splda.clustering.greedy import merge_greedily
+from splda.clustering.linkage import average_linkage
+from splda.clustering.similarity import Similarity
+from splda.plda.statistics import renumber
+
+
+def link_apart(speakers: Similarity, level: float, places: np.ndarray) -> np.ndarray:
+    """Average linkage down to `level`, which never joins two speakers of one place.
+
+    The fast linkage knows no such bar, so each of its clusters that breaks it is made again.
+    """
+    people = average_linkage(speakers, np.random.default_rng(0)).cut_at_threshold(level)
+    seats, taken = np.unique(np.column_stack([people, places]), axis=0, return_counts=True)
+    for person in np.unique(seats[taken > 1, 0]):
+        rows = np.flatnonzero(people == person)
+        scores = speakers.select(rows).against(speakers.select(rows))
+        scores[places[rows, None] == places[rows]] = -np.inf
+        people[rows] = people.max() + 1 + merge_greedily(scores, level, 1, len(rows), None)
+    return renumber(people)

@@ -1,0 +1,82 @@
+"""Diarize recordings of any length, in one process or in jobs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from splda.base.linalg import row_dots
+from splda.clustering.similarity import Similarity
+from splda.diarization.counts import within_bounds
+from splda.diarization.linking import link_apart
+from splda.diarization.mixture import find_speakers, resegment
+from splda.diarization.windows import Windows
+from splda.plda.statistics import renumber, sum_by_label
+
+# A longer recording is taken in parts, so that time and memory grow only with its length. This is
+# a part's speech in windows laid end to end: 24 minutes, where those are of 1.44 seconds.
+_PART = 1000
+# Speakers of two parts are one if their squared distance is below this share of a window's scatter.
+_SAME = 0.4
+
+
+def diarize(windows: Windows, fewest: int, most: int) -> np.ndarray:
+    """Each window's speaker, numbered as they first speak."""
+    places = np.cumsum(np.maximum(windows.novelty, 1 / 16)) - 1 / 16  # Windows may start together.
+    places = renumber((places / (places[-1] + 1) * (places[-1] // _PART + 1)).astype(int))
+    parts = [windows.select(places == part) for part in range(places[-1] + 1)]
+    found, strays = zip(*(resegment(part, find_speakers(part)) for part in parts), strict=True)
+    labels = renumber(np.concatenate(found) * len(parts) + places)
+    if len(parts) > 1:
+        labels = _joined(windows, labels, places)
+
+    if not fewest <= (count := labels.max() + 1) <= most:
+        labels = within_bounds(windows.points, labels, fewest, most)
+        moved = np.concatenate([resegment(p, labels[places == n])[0] for n, p in enumerate(parts)])
+        return renumber(moved if len(np.unique(moved)) >= fewest else labels)
+    # Each run of windows that fit nobody is a speaker of its own, if there is room.
+    stray = np.concatenate(strays)
+    runs = np.cumsum(stray & ~np.append(False, stray[:-1]))
+    return renumber(np.where(stray & (count + runs <= most), count + runs, labels))
+
+
+def _joined(windows: Windows, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
+    sizes, homes = np.bincount(labels), np.zeros(labels.max() + 1, np.intp)
+    homes[labels] = places
+    means = sum_by_label(windows.points, labels) / sizes[:, None]
+    squares = row_dots(means, means)
+    scatter = max(1 - sizes @ squares / len(labels), 0)
+    chance = scatter / np.maximum(np.bincount(labels, windows.novelty), 1)  # A mean's own error.
+    nearness = Similarity((np.sqrt(2) * means).astype("f"), (chance - squares).astype("f"))
+    return link_apart(nearness, -_SAME * scatter - 1e-6, homes)[labels]
+
+
+@dataclass(frozen=True, eq=False)
+class Diarization:
+    """The `Work` of diarizing. Its rows are recordings, each with its fewest and most speakers.
+
+    Attributes:
+        windows: those of one recording after another.
+        edges: where each recording begins among them, and where the last ends.
+    """
+
+    windows: Windows
+    edges: np.ndarray
+
+    def share(self, rows: slice) -> "Diarization":
+        edges = self.edges[rows.start : rows.stop + 1]
+        return Diarization(self.windows.select(slice(edges[0], edges[-1])), edges - edges[0])
+
+    def run(self, bounds: np.ndarray) -> "WindowLabels":
+        recordings = (self.windows.select(slice(*ends)) for ends in pairwise(self.edges))
+        return WindowLabels(np.concatenate(list(map(diarize, recordings, *bounds.T))))
+
+
+@dataclass(frozen=True, eq=False)
+class WindowLabels:
+    labels: np.ndarray
+
+    @classmethod
+    def join(cls, shares: Iterable["WindowLabels"]) -> "WindowLabels":
+        return cls(np.concatenate([share.labels for share in shares]))
