@@ -77,6 +77,9 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+# Users' own steps may import `splda.backend.models`, from when this was a folder.
+__path__ = [str(Path(__file__).parent / "cli/released/moved/backend")]
+
 # `link` with a model that knows no speakers adapts it to this many, and for fewer uses this cosine.
 _ENOUGH_TO_ADAPT, _BLIND_LEVEL = 50, 0.5
 _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")

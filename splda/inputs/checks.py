@@ -9,8 +9,8 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.streams import Filename
-from splda.plda.mismatch import Domain, broken, sample_of
-from splda.plda.model import Plda, total_covariance
+from splda.plda.mismatch import Domain, broken, covariance_of, sample_of
+from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
 
 logger = logging.getLogger(__name__)
@@ -147,11 +147,11 @@ def check_prepared(
 
 
 def _expected_length(model: Plda) -> float:
-    return float(np.sqrt(np.trace(total_covariance(model)) + model.mean @ model.mean))
+    return float(np.sqrt(np.trace(covariance_of(model)) + model.mean @ model.mean))
 
 
 def _symptom(vectors: np.ndarray, model: Plda, averaged: bool) -> str | None:
-    variance, expected = np.trace(total_covariance(model)), _expected_length(model)
+    variance, expected = np.trace(covariance_of(model)), _expected_length(model)
     ratios = np.linalg.norm(vectors, axis=1) / expected
     low, typical, high = np.percentile(ratios, [10, 50, 90])
     if not (0.3 if averaged else 0.6) < typical < 1 / 0.6:

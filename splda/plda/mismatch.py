@@ -5,7 +5,7 @@ both. docs/checks.md says how the limits here do on real sets.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _SAMPLE = 2000
 _LEAST_DIM = 8
 # A likeness above this many standard deviations of chance shows one extractor.
 _AKIN_MEANS, _AKIN_SHAPES = 2.0, 3.0
+
+# A service checks each call's vector against one model.
+covariance_of = lru_cache(maxsize=2)(total_covariance)
 
 
 def broken(vectors: np.ndarray) -> np.ndarray:
@@ -74,7 +77,7 @@ class Domain:
         """`dim` is that of the raw vectors, which a model with no mean does not know."""
         mean = steps.mean if len(steps.mean) else np.zeros(dim)
         matrix = steps.transform[:, :dim].astype(np.float64)
-        return cls(mean, total_covariance(model), matrix, not steps.is_none)
+        return cls(mean, covariance_of(model), matrix, not steps.is_none)
 
     def offset(self, sample: np.ndarray) -> tuple[float, float]:
         """The mean direction from our mean to the vectors: its parts along that mean and across."""

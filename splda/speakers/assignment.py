@@ -4,8 +4,9 @@ Callers follow a Chinese restaurant process: before we hear a call, a speaker wi
 weight n, and a newcomer the weight α. Each decision weighs that against the calibrated ratios.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import scipy
@@ -98,8 +99,9 @@ def _settle(work: Roster, first: int, vectors: np.ndarray) -> tuple[np.ndarray, 
 
     for number in range(_PASSES + 1):
         # Only a name that has been given out needs --merge to end.
-        is_named = np.arange(len(work.counts)) < first
-        for _, kept, gone in join(work, np.unique(labels[labels >= first]), is_named, (), alpha):
+        for _, kept, gone in join(
+            work, np.unique(labels[labels >= first]), alpha, lambda each: each < first
+        ):
             labels[labels == gone] = kept
         best, odds = _weighed(work, queries, labels)
         ratios, others = work.without_each(vectors, labels)
@@ -142,12 +144,12 @@ def _merges(
     speakers: Speakers, work: Roster, changed: np.ndarray, alpha: float
 ) -> list[tuple[str, str, str]]:
     """Those of the speakers that have `changed`, and the earlier ones that still hold."""
-    names = speakers.names
-    numbers = {name: number for number, name in enumerate(names)}
+    names, counts = speakers.names, work.counts.copy()
+    numbers = dict(zip(names, count())) if speakers.merges or speakers.book.apart else {}
     seeds = np.union1d(changed, [numbers[name] for _, _, name in speakers.merges]).astype(int)
     apart = [(numbers[one], numbers[other]) for one, other in speakers.book.apart]
-    counts, is_named = work.counts.copy(), ~np.array(list(map(is_ours, names)))
-    joins = sorted(join(work, seeds, is_named, apart, alpha), reverse=True)
+    joins = join(work, seeds, alpha, lambda each: not is_ours(names[each]), apart)
+    joins.sort(reverse=True)
     if len(undone := np.unique([pair for _, *pair in joins])):
         work.put(undone, speakers.means[undone], counts[undone])
     return [("merge", names[kept], names[gone]) for _, kept, gone in joins]
@@ -156,9 +158,9 @@ def _merges(
 def join(
     work: Roster,
     seeds: np.ndarray,
-    is_named: np.ndarray,
-    apart: Iterable[tuple[int, int]],
     alpha: float | None,
+    is_named: Callable[[int], bool] = lambda speaker: False,
+    apart: Iterable[tuple[int, int]] = (),
 ) -> list[tuple[float, int, int]]:
     """Join the seeds in `work` with speakers that they probably are, in rounds.
 
@@ -170,7 +172,7 @@ def join(
     unlike = {frozenset(pair) for pair in apart}
     while len(seeds := seeds[work.counts[seeds] > 0]):
         best, ratios = work.nearest(work.queries(work.means[seeds]), seeds)
-        is_open = np.isfinite(ratios) & ~(is_named[seeds, None] & is_named[best])
+        is_open = np.isfinite(ratios)
         pairs = np.c_[np.broadcast_to(seeds[:, None], best.shape)[is_open], best[is_open]]
         odds, sizes = work.ratios(*pairs.T), work.counts[pairs]
         if alpha is None:
@@ -181,10 +183,10 @@ def join(
         met: set[int] = set()
         done = len(joins)
         for at in np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > 0)]:
-            if (pair := frozenset(pairs[at].tolist())) in unlike:
+            if (pair := frozenset(pairs[at].tolist())) in unlike or all(map(is_named, pair)):
                 continue
             if met.isdisjoint(pair):  # Otherwise one of the two has a better partner.
-                kept, gone = sorted(pair, key=lambda i: (not is_named[i], -work.counts[i], i))
+                kept, gone = sorted(pair, key=lambda i: (not is_named(i), -work.counts[i], i))
                 joins.append((float(odds[at]), kept, gone))
                 unlike |= {each - {gone} | {kept} for each in unlike if gone in each}
             met |= pair

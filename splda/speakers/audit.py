@@ -49,7 +49,7 @@ def audit(model: RawModel, raw: VectorTable, given: Labels) -> Audit:
         means = sum_by_label(vectors * trust[:, None], labels) / counts[:, None]
         roster = Roster.of(model, means, counts)
         # Two ids of one person are a fault of their own, which no single label is to blame for.
-        joins = join(roster, np.arange(len(names)), np.zeros(len(names), bool), (), None)
+        joins = join(roster, np.arange(len(names)), None)
         people = np.arange(len(names))
         for _, kept, gone in joins:
             people[people == gone] = kept

@@ -35,10 +35,8 @@ def inherit(new: Speakers, roster: Roster, old: Speakers, fixed: Sequence[str]) 
         owners.setdefault(label, name)
     kept = {label: name for label, name in owners.items() if heirs[name] == label}
 
-    book, names = old.book.issue(
-        taken := [*old.names, *fixed], len(taken) + len(new.names) - len(kept)
-    )
-    fresh = iter(names[len(taken) :])
+    book, names = old.book.issue(fixed, len(fixed) + len(new.names) - len(kept))
+    fresh = iter(names[len(fixed) :])
     names = [kept.get(label) or next(fresh) for label in range(len(new.names))]
     ended = {name: names[heirs[name]] if name in heirs else None for name in old.names}
     book = book.ended({name: heir for name, heir in ended.items() if heir != name})

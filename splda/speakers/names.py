@@ -41,8 +41,6 @@ class NameBook:
 
     def issue(self, names: Sequence[str], count: int) -> tuple["NameBook", list[str]]:
         """`names`, and new ones up to `count`. Those of one call sort in order."""
-        if count == len(names):
-            return self, list(names)
         first = self._highest(names) + 1
         last = first + count - len(names) - 1
         fresh = (f"spk{number:0{max(4, len(str(last)))}}" for number in range(first, last + 1))
@@ -62,7 +60,7 @@ class NameBook:
         former, changes = passed_on(self.former), passed_on(self.changes)
         apart = ((heirs.get(one, one), heirs.get(other, other)) for one, other in self.apart)
         return NameBook(
-            self._highest(heirs),
+            self._highest([*heirs, *living]),
             {old: new for old, new in former.items() if new},
             self.barred | {checksum(old.encode()) for old, new in former.items() if not new},
             frozenset((one, other) for one, other in apart if one and other and one != other),

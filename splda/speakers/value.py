@@ -86,7 +86,7 @@ class Speakers:
         digests = digests_of(raw.vectors)
         gains, weights = self._weights(labels, digests, originals)
         count = max(int(labels.max()) + 1, len(self.names) + len(names))
-        book, names = self.book.issue([*self.names, *names], count)
+        book, names = self.book.issue(names, count - len(self.names))
 
         rows = np.append(self.rows, len(self.keys) + np.arange(len(raw)))
         kept = np.sort(np.argsort(np.append(self.digests[self.rows], digests))[:_SAMPLE])
@@ -98,7 +98,7 @@ class Speakers:
             confidence=np.append(self.confidence, confidence).astype(np.float32),
             weights=weights,
             digests=np.append(self.digests, digests),
-            names=names,
+            names=self.names + names,
             means=self._means(raw.vectors, labels, gains, count),
             sample=np.vstack([self.sample[old], raw.vectors[new]]),
             rows=rows[kept],

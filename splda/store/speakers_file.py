@@ -104,8 +104,9 @@ def _upgrade(archive: Archive, folder: Path) -> None:
         archive["confidence"] = np.array([listed.get(key, "nan") for key in keys], np.float32)
     except ValueError:
         archive["confidence"] = np.full(len(keys), np.nan, np.float32)
+    issued = NameBook().issue(names := archive.words("names"), len(names))[0].issued
     archive |= {name: pack_words([]) for name in ("former", "barred", "apart", "merges")}
-    archive |= {"keys": pack_words(keys), "weights": np.ones(len(keys)), "issued": np.array(0)}
+    archive |= {"keys": pack_words(keys), "weights": np.ones(len(keys)), "issued": np.array(issued)}
     archive["history"] = pack_words([f"first {checksum(archive['digests'].tobytes())}"])
 
 

@@ -1,0 +1,1 @@
+"""The home of `read_plda` and `write_plda` while `splda.backend` was a folder."""

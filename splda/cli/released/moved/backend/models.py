@@ -1,0 +1,3 @@
+"""Now `splda.store.models`."""
+
+from splda.store.models import *  # noqa: F403
