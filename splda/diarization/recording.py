@@ -23,22 +23,31 @@ _SAME = 0.4
 
 def diarize(windows: Windows, fewest: int, most: int) -> np.ndarray:
     """Each window's speaker, numbered as they first speak."""
-    places = np.cumsum(np.maximum(windows.novelty, 1 / 16)) - 1 / 16  # Windows may start together.
-    places = renumber((places / (places[-1] + 1) * (places[-1] // _PART + 1)).astype(int))
-    parts = [windows.select(places == part) for part in range(places[-1] + 1)]
+    speech = np.cumsum(np.maximum(windows.novelty, 1 / 16))  # Windows may start together.
+    progress = speech / (speech[-1] + 1) * (speech[-1] // _PART + 1)
+    parts = [windows.select(rows) for rows in _runs(places := progress.astype(int))]
     found, strays = zip(*(resegment(part, find_speakers(part)) for part in parts), strict=True)
     labels = renumber(np.concatenate(found) * len(parts) + places)
-    if len(parts) > 1:
-        labels = _joined(windows, labels, places)
+    if len(parts) > 1:  # Someone too brief in one part may be plain in the next.
+        labels = _resegmented(windows, _joined(windows, labels, places), (progress + 0.5) // 1)
 
     if not fewest <= (count := labels.max() + 1) <= most:
         labels = within_bounds(windows.points, labels, fewest, most)
-        moved = np.concatenate([resegment(p, labels[places == n])[0] for n, p in enumerate(parts)])
-        return renumber(moved if len(np.unique(moved)) >= fewest else labels)
+        moved = _resegmented(windows, labels, places)
+        return moved if moved.max() + 1 >= fewest else renumber(labels)
     # Each run of windows that fit nobody is a speaker of its own, if there is room.
     stray = np.concatenate(strays)
     runs = np.cumsum(stray & ~np.append(False, stray[:-1]))
     return renumber(np.where(stray & (count + runs <= most), count + runs, labels))
+
+
+def _runs(places: np.ndarray) -> list[np.ndarray]:
+    return np.split(np.arange(len(places)), np.flatnonzero(np.diff(places)) + 1)
+
+
+def _resegmented(windows: Windows, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
+    found = (resegment(windows.select(rows), labels[rows])[0] for rows in _runs(places))
+    return renumber(np.concatenate(list(found)))
 
 
 def _joined(windows: Windows, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
