@@ -25,7 +25,8 @@ def diarize(windows: Windows, fewest: int, most: int) -> np.ndarray:
     """Each window's speaker, numbered as they first speak."""
     speech = np.cumsum(np.maximum(windows.novelty, 1 / 16))  # Windows may start together.
     progress = speech / (speech[-1] + 1) * (speech[-1] // _PART + 1)
-    parts = [windows.select(rows) for rows in _runs(places := progress.astype(int))]
+    places = progress.astype(int)
+    parts = [windows.select(rows) for rows in _runs(places)]
     found, strays = zip(*(resegment(part, find_speakers(part)) for part in parts), strict=True)
     labels = renumber(np.concatenate(found) * len(parts) + places)
     if len(parts) > 1:  # Someone too brief in one part may be plain in the next.
