@@ -30,9 +30,9 @@ _PRIOR_CALLS = 2
 
 def recognise(roster: Roster, vectors: np.ndarray) -> np.ndarray:
     """Each raw vector's speaker, or −1. A stranger is taken to be as likely as not."""
-    best, odds = _weighed(roster, roster.queries(vectors))
+    best, odds = roster.weighed(roster.queries(vectors))
     is_known = np.logaddexp.reduce(odds, axis=1) > np.log(roster.counts.sum())
-    return np.where(is_known, best[np.arange(len(best)), odds.argmax(axis=1)], -1)
+    return np.where(is_known, best[:, 0], -1)
 
 
 def assign(
@@ -70,29 +70,21 @@ def counts_to_match(speakers: Speakers) -> np.ndarray:
     return speakers.counts * is_heard
 
 
-def _weighed(
-    roster: Roster, queries: np.ndarray, barred: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each query's likeliest speakers, and their ratios with their prior weights."""
-    best, ratios = roster.nearest(queries, barred)
-    return best, ratios + np.log(np.maximum(roster.counts[best], 1e-9))
-
-
 def _settle(work: Roster, first: int, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """The labels and confidence of independent vectors, and α. `work` gains the vectors.
 
     It has `first` known speakers, and then a free place for each vector.
     """
-    queries, each, known = work.queries(vectors), np.arange(len(vectors)), work.first(first)
-    best, odds = _weighed(known, queries)
+    queries, known = work.queries(vectors), work.first(first)
+    best, odds = known.weighed(queries)
     alpha = _newcomer_weight(known.counts, np.logaddexp.reduce(odds, axis=1))
-    labels = best[each, odds.argmax(axis=1)]
-    if (is_new := odds.max(axis=1) < np.log(alpha)).any():
+    labels = best[:, 0].copy()
+    if (is_new := odds[:, 0] < np.log(alpha)).any():
         model = work.model
         scores = plda_scores(Scorer(model.plda), model.preprocessing.apply(vectors[is_new]))
         tree = average_linkage(scores, np.random.default_rng(0))
         labels[is_new] = first + tree.cut_at_threshold(
-            (np.log(alpha) - model.line.offset) / model.line.scale
+            (np.log(alpha) - work.line.offset) / work.line.scale
         )
     _add(work, labels, vectors, 1)
     work = work.first(max(first, labels.max() + 1))
@@ -103,10 +95,10 @@ def _settle(work: Roster, first: int, vectors: np.ndarray) -> tuple[np.ndarray, 
             work, np.unique(labels[labels >= first]), alpha, lambda each: each < first
         ):
             labels[labels == gone] = kept
-        best, odds = _weighed(work, queries, labels)
+        best, odds = work.weighed(queries, labels)
         ratios, others = work.without_each(vectors, labels)
         own = np.where(others > 0, ratios + np.log(np.maximum(others, 1e-9)), np.log(alpha))
-        rival, top = best[each, odds.argmax(axis=1)], odds.max(axis=1)
+        rival, top = best[:, 0], odds[:, 0]
         # Two vectors that are alone would only swap places.
         moves = (top > own) & ((rival < first) | (work.counts[rival] > 1.5))
         if number == _PASSES or not moves.any():
@@ -119,16 +111,26 @@ def _settle(work: Roster, first: int, vectors: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _newcomer_weight(counts: np.ndarray, odds: np.ndarray) -> float:
-    """α, by EM for the share of a batch that is not of known speakers.
+    """α, from the share of a batch that is not of known speakers.
 
     As Good and Turing showed, the share to expect is that of the calls that stand alone so far.
     """
     total = max(counts.sum(), 1)
-    share = expected = (np.count_nonzero(np.isclose(counts, 1)) + 1) / (total + 2)
-    for _ in range(_EM_ITERATIONS):
-        strangers = scipy.special.expit(np.log(total * share / (1 - share)) - odds).sum()
-        share = (strangers + _PRIOR_CALLS * expected) / (len(odds) + _PRIOR_CALLS)
+    expected = (np.count_nonzero(np.isclose(counts, 1)) + 1) / (total + 2)
+    share = share_of(np.log(total) - odds, expected, _PRIOR_CALLS)
     return float(total * share / (1 - share))
+
+
+def share_of(ratios: np.ndarray, expected: float, weight: float) -> float:
+    """By EM, the share of items that are of the kind which their log ratios speak for.
+
+    The `expected` share counts as `weight` items.
+    """
+    share = expected
+    for _ in range(_EM_ITERATIONS):
+        found = scipy.special.expit(ratios + scipy.special.logit(share)).sum()
+        share = (found + weight * expected) / (len(ratios) + weight)
+    return share
 
 
 def _add(work: Roster, labels: np.ndarray, vectors: np.ndarray, weight: float) -> None:

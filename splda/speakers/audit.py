@@ -1,6 +1,6 @@
 """Find the labels of a list that are probably wrong, and the ids that are one person."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -10,12 +10,18 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.inputs.labels import Labels
 from splda.inputs.raw_model import RawModel
+from splda.plda.calibration import Calibration
 from splda.plda.mismatch import broken
-from splda.plda.statistics import sum_by_label
-from splda.speakers.assignment import join
+from splda.plda.model import average
+from splda.plda.statistics import Statistics, renumber, sum_by_label
+from splda.speakers.assignment import join, share_of
 from splda.speakers.roster import Roster
+from splda.vb.supervised import train_plda
 
-_PASSES, _EM_ITERATIONS = 3, 20
+# With this many speakers of two vectors or more, a list knows its domain better than a model does.
+_ENOUGH = 10
+_TRAINING_ITERATIONS, _CALIBRATED, _RIVALS = 3, 2000, 50
+_PASSES = 3
 _PRIOR_LABELS = 20  # Before we look at a list, one label in this many is wrong.
 
 
@@ -34,7 +40,7 @@ class Audit:
 
 
 def audit(model: RawModel, raw: VectorTable, given: Labels) -> Audit:
-    """Weigh each raw vector against the rest of its speaker, and against all other speakers.
+    """Weigh each raw vector against the rest of its speaker, and against everybody else.
 
     A vector counts in its speaker's mean as far as its label is trusted, so that wrong labels
     neither hide each other nor blur the right ones.
@@ -42,41 +48,61 @@ def audit(model: RawModel, raw: VectorTable, given: Labels) -> Audit:
     if not (listed := (given.index >= 0) & ~broken(raw.vectors)).any():
         raise SpldaError(f"{raw.name}: no sound vector has a speaker")
     keys, vectors = list(compress(raw.keys, listed)), raw.vectors[listed]
-    present, labels = np.unique(given.index[listed], return_inverse=True)
+    present, labels, sizes = np.unique(given.index[listed], return_inverse=True, return_counts=True)
     names, trust = [given.names[each] for each in present], np.ones(len(vectors), vectors.dtype)
     for _ in range(_PASSES):
-        counts = np.bincount(labels, trust)
-        means = sum_by_label(vectors * trust[:, None], labels) / counts[:, None]
-        roster = Roster.of(model, means, counts)
+        if np.count_nonzero(sizes > 1) >= _ENOUGH:
+            roster = _taught(model, vectors, labels, trust)
+        else:
+            roster = Roster.of(model, *_means_and_counts(vectors, labels, trust))
         # Two ids of one person are a fault of their own, which no single label is to blame for.
-        joins = join(roster, np.arange(len(names)), None)
-        people = np.arange(len(names))
+        joins, people = join(roster, np.arange(len(names)), None), np.arange(len(names))
         for _, kept, gone in joins:
             people[people == gone] = kept
-        rivals, ratios = roster.nearest(roster.queries(vectors), people[labels])
+        rivals, elsewhere = roster.weighed(roster.queries(vectors), people[labels])
         own, others = roster.without_each(vectors, people[labels], trust)
-        elsewhere = np.logaddexp.reduce(ratios, axis=1) - np.log(len(names))
-        odds = _with_prior(
-            np.logaddexp(elsewhere, -np.log(len(names))) - np.where(others > 0, own, 0)
-        )
-        trust = scipy.special.expit(-odds).clip(0.01)
-    wrong, likelier = (
-        scipy.special.expit(odds),
-        np.where(np.isfinite(ratios[:, 0]), rivals[:, 0], labels),
-    )
-    return Audit(
-        [
-            (keys[row], names[labels[row]], names[likelier[row]], float(wrong[row]))
-            for row in np.argsort(-odds, kind="stable")
-        ],
-        [("merge", names[kept], names[gone]) for _, kept, gone in sorted(joins, reverse=True)],
-    )
+        unlisted = np.log(np.count_nonzero(sizes == 1) + 1)
+        wrong = np.logaddexp.reduce(elsewhere, axis=1, initial=unlisted) - np.log(len(keys) + 1)
+        odds = _with_prior(wrong - np.where(others > 0, own, 0))
+        trust = scipy.special.expit(-odds).clip(0.01).astype(vectors.dtype)
+
+    likelier = np.where(np.isfinite(elsewhere[:, 0]), rivals[:, 0], labels)
+    shares = scipy.special.expit(odds).tolist()
+    suspects = [
+        (keys[row], names[labels[row]], names[likelier[row]], shares[row])
+        for row in np.argsort(-odds, kind="stable")
+    ]
+    joins.sort(reverse=True)
+    return Audit(suspects, [("merge", names[kept], names[gone]) for _, kept, gone in joins])
+
+
+def _means_and_counts(
+    vectors: np.ndarray, labels: np.ndarray, trust: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    counts = np.bincount(labels, trust)
+    return sum_by_label(vectors * trust[:, None], labels) / counts[:, None], counts
+
+
+def _taught(model: RawModel, vectors: np.ndarray, labels: np.ndarray, trust: np.ndarray) -> Roster:
+    """The speakers under the list's own mean and calibration, and a PLDA that it has moved.
+
+    The model counts as one speaker for each of its dimensions.
+    """
+    (means, counts), rows = _means_and_counts(vectors, labels, trust), np.flatnonzero(trust > 0.5)
+    model = model.recentred(means.mean(axis=0))
+    trusted = Statistics.of_labels(model.preprocessing.apply(vectors[rows]), renumber(labels[rows]))
+    own = train_plda(trusted.grouped(), None, _TRAINING_ITERATIONS)
+    model = replace(model, plda=average([own, model.plda], [trusted.num_speakers, own.dim]))
+
+    plain, rng = Roster.of(model, means, counts, Calibration(1, 0)), np.random.default_rng(0)
+    rows, rivals = rng.permutation(rows)[:_CALIBRATED], rng.permutation(len(counts))[:_RIVALS]
+    targets, others = plain.without_each(vectors[rows], labels[rows], trust[rows])
+    scores = plain.queries(vectors[rows]) @ plain.rows[rivals].T
+    scores = np.append(targets[others > 0], scores[labels[rows, None] != rivals])
+    is_target = np.arange(len(scores)) < np.count_nonzero(others > 0)
+    return Roster.of(model, means, counts, Calibration.train(scores, is_target, 1 / _RIVALS))
 
 
 def _with_prior(ratios: np.ndarray) -> np.ndarray:
     """Log odds that each label is wrong, with the share of wrong labels estimated by EM."""
-    odds = ratios
-    for _ in range(_EM_ITERATIONS):
-        share = (scipy.special.expit(odds).sum() + 1) / (len(ratios) + _PRIOR_LABELS)
-        odds = ratios + np.log(share / (1 - share))
-    return odds
+    return ratios + scipy.special.logit(share_of(ratios, 1 / _PRIOR_LABELS, _PRIOR_LABELS))

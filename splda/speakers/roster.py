@@ -6,6 +6,7 @@ import numpy as np
 
 from splda.base.linalg import blocks
 from splda.inputs.raw_model import RawModel
+from splda.plda.calibration import Calibration
 from splda.plda.identification import search
 from splda.plda.scoring import Scorer
 
@@ -25,14 +26,18 @@ class Roster:
     """
 
     model: RawModel
+    line: Calibration
     means: np.ndarray
     counts: np.ndarray
     rows: np.ndarray
 
     @classmethod
-    def of(cls, model: RawModel, means: np.ndarray, counts: np.ndarray) -> "Roster":
+    def of(
+        cls, model: RawModel, means: np.ndarray, counts: np.ndarray, line: Calibration | None = None
+    ) -> "Roster":
+        """`line` replaces the model's own."""
         rows = np.empty((0, 2 * max(model.plda.rank, 1) + 1), np.float32)
-        roster = cls(model, means[:0], counts[:0], rows).with_room(len(means))
+        roster = cls(model, line or model.line, means[:0], counts[:0], rows).with_room(len(means))
         for part in blocks(*means.shape):
             roster.put(part, means[part], counts[part])
         return roster
@@ -47,7 +52,9 @@ class Roster:
         return replace(self, means=means, counts=counts, rows=rows)
 
     def first(self, count: int) -> "Roster":
-        return Roster(self.model, self.means[:count], self.counts[:count], self.rows[:count])
+        return replace(
+            self, means=self.means[:count], counts=self.counts[:count], rows=self.rows[:count]
+        )
 
     def put(self, speakers: np.ndarray | slice, means: np.ndarray, counts: np.ndarray) -> None:
         self.means[speakers], self.counts[speakers] = means, counts
@@ -55,7 +62,7 @@ class Roster:
 
     def rows_of(self, means: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Kaldi's ratio is quadratic in the test vector, so a row holds its coefficients."""
-        psi, line = self._psi, self.model.line
+        psi, line = self._psi, self.line
         sizes = np.where(counts > 0, counts, 1)[:, None]
         variance = 1 + psi / (1 + sizes * psi)
         expected = self._points(means, sizes) * sizes * psi / (1 + sizes * psi)
@@ -82,6 +89,15 @@ class Roster:
         best, ratios = search(queries, rows, min(top, len(rows)), barred)
         return best, np.where(ratios > _NEVER / 2, ratios, -np.inf)
 
+    def weighed(
+        self, queries: np.ndarray, barred: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `nearest`, with each ratio times its speaker's count, and in that order."""
+        best, ratios = self.nearest(queries, barred)
+        odds = ratios + np.log(np.maximum(self.counts[best], 1e-9))
+        order = np.argsort(-odds, axis=1, kind="stable")
+        return np.take_along_axis(best, order, 1), np.take_along_axis(odds, order, 1)
+
     def ratios(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """That the speakers of each pair are one."""
         psi, counts = self._psi, (self.counts[first, None], self.counts[second, None])
@@ -93,7 +109,7 @@ class Roster:
             return (total**2 * psi / (1 + count * psi) - np.log1p(count * psi)).sum(axis=1) / 2
 
         joined = evidence(sums[0] + sums[1], counts[0] + counts[1])
-        return self.model.line.apply(joined - sum(map(evidence, sums, counts)))
+        return self.line.apply(joined - sum(map(evidence, sums, counts)))
 
     def without_each(
         self, vectors: np.ndarray, labels: np.ndarray, weights: np.ndarray | float = 1.0
