@@ -16,7 +16,6 @@ from splda.adaptation.provenance import Provenance
 from splda.adaptation.state import State
 from splda.base.errors import SpldaError
 from splda.base.work import Workers
-from splda.clustering.similarity import speaker_cosines
 from splda.formats.kaldi.tables import VectorTable
 from splda.found import Adaptation
 from splda.inputs.answers import as_pairs
@@ -42,17 +41,18 @@ from splda.plda.mismatch import broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
 from splda.plda.scoring import Scorer
-from splda.plda.statistics import renumber, sum_by_label
+from splda.plda.statistics import renumber
 from splda.posing import exported, pose
 from splda.recordings.bounds import Bounds, Count
 from splda.recordings.diarize import diarize
+from splda.recordings.link import people_of
 from splda.recordings.turns import Timeline
 from splda.settings import Settings, names_of_stage
 from splda.speakers.assignment import assign, counts_to_match, recognise
 from splda.speakers.audit import Audit, audit
 from splda.speakers.edits import Edit, edited
 from splda.speakers.inheritance import inherit
-from splda.speakers.known import Recogniser, link_cosines
+from splda.speakers.known import Recogniser
 from splda.speakers.names import NameBook
 from splda.speakers.roster import Roster
 from splda.speakers.value import Speakers
@@ -80,8 +80,6 @@ logger = logging.getLogger(__name__)
 # Users' own steps may import `splda.backend.models`, from when this was a folder.
 __path__ = [str(Path(__file__).parent / "cli/released/moved/backend")]
 
-# `link` with a model that knows no speakers adapts it to this many, and for fewer uses this cosine.
-_ENOUGH_TO_ADAPT, _BLIND_LEVEL = 50, 0.5
 _SCORING = ("normalize_length", "simple_length_normalization", "cohort_top")
 
 
@@ -293,13 +291,24 @@ class Backend(RawModel):
         timeline = Timeline.given(as_segments(segments, table))
         return diarize(self, table, timeline, Bounds(num_speakers, min_speakers, max_speakers))
 
-    def link(self, vectors: ArrayLike, recordings: LabelList, speakers: LabelList) -> np.ndarray:
-        """Number each vector's person across recordings, from its speaker within its recording."""
+    def link(
+        self,
+        vectors: ArrayLike,
+        recordings: LabelList,
+        speakers: LabelList,
+        *,
+        enroll: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """Number each vector's person across recordings, from its speaker within its recording.
+
+        Person n is row n of `enroll`, and strangers come after those.
+        """
         table = as_table(vectors, "vectors")
         places = as_numbers(recordings, "recordings", table)
-        pairs = np.column_stack([places, as_numbers(speakers, "speakers", table)])
-        local, owners = np.unique(pairs, axis=0, return_inverse=True)
-        return renumber(self.linked(table, owners.ravel(), local[:, 0])[owners.ravel()])
+        owners = renumber(places * len(table) + as_numbers(speakers, "speakers", table))
+        places = places[np.unique(owners, return_index=True)[1]]
+        enrolled = None if enroll is None else as_table(enroll, "enroll")
+        return people_of(self, table, owners, places, enrolled)[owners]
 
     def save(self, folder: PathName) -> None:
         """Write a model folder, which `load`, the steps and Kaldi all read."""
@@ -456,22 +465,6 @@ class Backend(RawModel):
     def audited(self, raw: VectorTable, given: Labels) -> Audit:
         self.checked(raw)
         return audit(self, raw, given)
-
-    def linked(self, raw: VectorTable, owners: np.ndarray, recordings: np.ndarray) -> np.ndarray:
-        """The person of each local speaker, who has some of the vectors and one recording."""
-        centres = sum_by_label(raw.vectors, owners) / np.bincount(owners)[:, None]
-        means = VectorTable(list(map(str, range(len(centres)))), centres, raw.name)
-        if self.speakers is None and len(means) >= _ENOUGH_TO_ADAPT:
-            return self.adapt(means.vectors).linked(raw, owners, recordings)
-        if self.speakers is None:
-            logger.warning(
-                "%d speakers are too few to set a threshold from, and the model %s knows none, so "
-                "they are linked from a cosine of %g. An adapted model does better",
-                *(len(means), self.name, _BLIND_LEVEL),
-            )
-        level = self.recogniser().pair_level() if self.speakers else _BLIND_LEVEL
-        cosines = speaker_cosines(self.plda, self.checked(means, averaged=True).vectors)
-        return link_cosines(cosines, level, recordings)
 
 
 def _as_counts(num_utts: ArrayLike, models: int) -> np.ndarray:

@@ -62,9 +62,9 @@ def main(argv: list[str]) -> None:
         if not is_folder:
             check_fit(table, model.plda, args.plda)
         vectors = model.checked(table).vectors if is_folder else table.vectors
-        cosine = model.recogniser().level() if model.speakers and not is_kaldis else None
+        line = model.line if is_folder and not is_kaldis else None
         recordings = recordings or as_one(table, bounds)
-        labels = cluster(model.plda, vectors, recordings, bounds, settings, options, cosine) + 1
+        labels = cluster(model.plda, vectors, recordings, bounds, settings, options, line) + 1
     write_utt2spk(args.utt2spk_out, dict(zip(table.keys, map(str, labels), strict=True)))
     if args.rttm_out:
         write_rttm(args.rttm_out, timeline.turns(labels, args.rttm_channel))

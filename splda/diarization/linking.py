@@ -5,7 +5,21 @@ import numpy as np
 from splda.clustering.greedy import merge_greedily
 from splda.clustering.linkage import average_linkage
 from splda.clustering.similarity import Similarity
+from splda.plda.calibration import Calibration
+from splda.plda.scale import target_share
 from splda.plda.statistics import renumber
+
+_SAMPLE, _PRIOR = 2000, 0.75
+
+
+def calibrated(scores: Similarity, line: Calibration) -> tuple[Similarity, float]:
+    """Log-likelihood ratios, and the level from which the set's own prior makes two items one."""
+    ratios = Similarity(
+        scores.points * line.scale**0.5, line.scale * scores.offsets + line.offset / 2
+    )
+    sample = ratios.select(np.random.default_rng(0).permutation(len(ratios))[:_SAMPLE])
+    share = target_share(sample.against(sample)[np.triu_indices(len(sample), 1)])
+    return ratios, -_PRIOR * np.log(share / (1 - share))
 
 
 def link_apart(speakers: Similarity, level: float, places: np.ndarray) -> np.ndarray:

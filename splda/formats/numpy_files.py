@@ -154,11 +154,13 @@ def _folder_arrays(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
     """A key is a file's path inside the folder, without `.npy`."""
     names = sorted(name.removesuffix(".npy") for name in npy_names(folder))
     for name in names:
-        path = folder / f"{name}.npy"
-        with open_file_blocks(path) as blocks, located(str(path)):
-            array = _parse_file(blocks)
         # The key is the name's own bytes, whatever the locale.
-        yield os.fsencode(name).decode(errors="replace"), array
+        yield os.fsencode(name).decode(errors="replace"), read_npy(folder / f"{name}.npy")
+
+
+def read_npy(path: Path) -> np.ndarray:
+    with open_file_blocks(path) as blocks, located(str(path)):
+        return _parse_file(blocks)
 
 
 def _parse_file(blocks: Iterator[bytes]) -> np.ndarray:

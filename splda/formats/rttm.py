@@ -34,6 +34,10 @@ class Turn(NamedTuple):
     lookahead: str = "<NA>"
     kind: str = "SPEAKER"
 
+    @property
+    def who(self) -> tuple[str, str, str]:
+        return self.recording, self.channel, self.speaker
+
 
 def read_rttm(rxfilename: Filename) -> list[Turn]:
     """The lines of a file, or of each `*.rttm` in a folder, less the comments."""

@@ -3,14 +3,12 @@
 import logging
 from collections.abc import Callable
 from contextlib import nullcontext
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from splda.backend import Backend
 from splda.base.errors import SpldaError
-from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.lists import (
     known_only,
     spk2utt_to_utt2spk,
@@ -18,15 +16,11 @@ from splda.formats.kaldi.lists import (
 )
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.word_tables import open_list
-from splda.formats.rttm import read_rttm, write_rttm
 from splda.formats.streams import write_text
 from splda.formats.titles import Kind
-from splda.inputs.checks import without_broken
-from splda.inputs.labels import Labels, number_speakers, singletons_apart, speaker_names
+from splda.inputs.labels import Labels
 from splda.inputs.relations import read_provenance
-from splda.plda.statistics import renumber
 from splda.recipe.data import DataDir
-from splda.recordings.turns import Timeline
 from splda.speakers.edits import edited
 from splda.speakers.names import UNKNOWN
 from splda.store.model_folder import is_whole, saving
@@ -42,13 +36,7 @@ logger = logging.getLogger(__name__)
 def identify(
     folder: Path, enroll: DataDir, test: DataDir, top: int, false_accepts: float | None, out: str
 ) -> None:
-    """With no list of speakers, each enrolment vector is one."""
-    model, utterances, (spk2utt, name) = read_folder(folder), enroll.vectors(), enroll.speakers()
-    nameless = unknown_speakers(spk2utt, name, "its vectors are not enrolled")
-    spk2utt = spk2utt or {key: [key] for key in utterances.keys}
-    if not (spk2utt := {who: keys for who, keys in spk2utt.items() if who not in nameless}):
-        raise SpldaError(f"{name}: no speaker is known")
-    (means, counts), tests = enrolment_means(utterances, spk2utt, name), test.vectors()
+    model, (means, counts), tests = read_folder(folder), read_enrolled(enroll), test.vectors()
     best, scores = model.identified(means, counts, tests, top, false_accepts)
     logger.info("named %d of %d vectors", np.count_nonzero(best[:, 0] >= 0), len(tests))
     if false_accepts is None:
@@ -58,6 +46,16 @@ def identify(
         *(each.tolist() for each in (shown.nonzero()[0], best[shown], scores[shown])), strict=True
     )
     write_text(out, "".join(f"{tests.keys[t]} {names[e]} {score:.7g}\n" for t, e, score in lines))
+
+
+def read_enrolled(enroll: DataDir) -> tuple[VectorTable, np.ndarray]:
+    """Each speaker's raw mean and count. With no list of speakers, each vector is one."""
+    utterances, (spk2utt, name) = enroll.vectors(), enroll.speakers()
+    nameless = unknown_speakers(spk2utt, name, "its vectors are not enrolled")
+    spk2utt = spk2utt or {key: [key] for key in utterances.keys}
+    if not (spk2utt := {who: keys for who, keys in spk2utt.items() if who not in nameless}):
+        raise SpldaError(f"{name}: no speaker is known")
+    return enrolment_means(utterances, spk2utt, name)
 
 
 def assign(folder: Path, new: DataDir, out: Path, merge: bool) -> None:
@@ -123,37 +121,6 @@ def audit(folder: Path, data: DataDir, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     write_rows(out / "suspects", ((*words, f"{share:.4f}") for *words, share in found.suspects))
     write_rows(out / "merges", found.merges)
-
-
-def link(folder: Path, data: DataDir, rttm_in: str, rttm_out: str) -> None:
-    model, table = read_folder(folder), without_broken(data.vectors())
-    turns = [turn for turn in read_rttm(rttm_in) if turn.kind == "SPEAKER"]
-    if (segments := data.provenance_files[1]) is None:
-        raise SpldaError(f"{data.path} has no segments, to say where each vector is from")
-    windows = Timeline.read(table, segments, False)
-    speakers, local = number_speakers((t.recording, t.channel, t.speaker) for t in turns)
-    owners = windows.owners(turns, speakers)
-    if not (usable := owners >= 0).any():
-        raise SpldaError(
-            f"no window of {segments} (such as one of {next(iter(windows.sides))[0]}) lies in one "
-            f"speaker's turns of {rttm_in} (such as one of {turns[0].recording})"
-        )
-    heard, owners = np.unique(owners[usable], return_inverse=True)
-    recordings = number_speakers(recording for recording, *_ in local)[0]
-    people = np.full(len(local), -1)
-    people[heard] = model.linked(
-        table.only({*compress(table.keys, usable)}), owners, recordings[heard]
-    )
-    if unheard := [f"{who} of {where}" for where, _, who in compress(local, people < 0)]:
-        logger.warning(
-            "%s: %d speakers have no usable window, and keep names of their own: %s",
-            *(rttm_in, len(unheard), first_few(unheard)),
-        )
-    people = renumber(singletons_apart(people))
-    names = speaker_names(people.max() + 1)
-    logger.info("the recordings' %d speakers are %d people", len(local), len(names))
-    named = zip(turns, people[speakers], strict=True)
-    write_rttm(rttm_out, (turn._replace(speaker=names[person]) for turn, person in named))
 
 
 def read_folder(

@@ -12,9 +12,11 @@ from splda.clustering.greedy import merge_greedily
 from splda.clustering.linkage import average_linkage
 from splda.clustering.similarity import plda_scores, speaker_cosines
 from splda.diarization.counts import within_bounds
+from splda.diarization.linking import calibrated
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.lists import read_spk2utt, spk2utt_to_utt2spk
 from splda.formats.kaldi.tables import VectorTable
+from splda.plda.calibration import Calibration
 from splda.plda.model import Plda
 from splda.plda.preprocessing import principal_subspace
 from splda.plda.scoring import Scorer
@@ -65,17 +67,15 @@ def cluster(
     bounds: Bounds,
     settings: Settings,
     options: KaldiOptions,
-    cosine: float | None,
+    line: Calibration | None,
 ) -> np.ndarray:
-    """Each vector's label, from 0 in each recording."""
+    """Each vector's label, from 0 in each recording. With a `line`, that sets the threshold."""
     labels, clusters = np.empty(len(vectors), np.intp), 0
     allowed = bounds.of([name for name, _ in recordings], [len(rows) for _, rows in recordings])
     for (_, listed), (fewest, most) in zip(recordings, allowed.tolist(), strict=True):
         rows = np.sort(listed)
         own = vectors if len(rows) == len(vectors) else vectors[rows]  # Spares a copy.
-        found = _cluster(
-            model, own, settings, options, cosine, most if bounds.num_speakers else None
-        )
+        found = _cluster(model, own, settings, options, line, most if bounds.num_speakers else None)
         if not (bounds.num_speakers or fewest <= found.max() + 1 <= most):
             found = within_bounds(speaker_cosines(model, own).points, found, fewest, most)
         labels[rows], clusters = found, clusters + found.max() + 1
@@ -88,7 +88,7 @@ def _cluster(
     vectors: np.ndarray,
     settings: Settings,
     options: KaldiOptions,
-    cosine: float | None,
+    line: Calibration | None,
     count: int | None,
 ) -> np.ndarray:
     size = len(vectors)
@@ -99,8 +99,9 @@ def _cluster(
     largest, part_size = size, options.first_pass_max_utterances
     if count and options.max_spk_fraction >= 1 / count:
         largest = math.ceil(np.float32(size) * np.float32(options.max_spk_fraction))  # As in Kaldi.
-    similarity = plda_scores(scorer, vectors) if cosine is None else speaker_cosines(model, vectors)
-    level = settings.threshold if cosine is None else cosine
+    similarity, level = plda_scores(scorer, vectors), settings.threshold
+    if line:
+        similarity, level = calibrated(similarity, line)
     if size <= settings.exact_limit or min(largest, part_size or size) < size or options.read_costs:
         sign = -1 if options.read_costs else 1
         scores = sign * similarity.against(similarity)
