@@ -117,6 +117,6 @@ def test_python_keeps_two_speakers_of_a_recording_two(model):
 @pytest.mark.parametrize("who", [[0] * 12, range(40), [0, 1] * 10, np.arange(120) % 30])
 def test_cluster_stops_where_the_folders_scale_says(who):
     write_vectors("ark:x.ark", [f"v{row}" for row in range(len(who))], said_by(who))
-    step("cluster", "model", "x.ark", "out")
+    step("cluster", "model", "ark:x.ark", "out")
     labels = [label for _, label in rows("out")]
     assert len(set(labels)) == len(set(who)) == len(set(zip(who, labels, strict=True)))
