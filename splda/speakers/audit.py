@@ -63,7 +63,8 @@ def audit(model: RawModel, raw: VectorTable, given: Labels) -> Audit:
         own, others = roster.without_each(vectors, people[labels], trust)
         unlisted = np.log(np.count_nonzero(sizes == 1) + 1)
         wrong = np.logaddexp.reduce(elsewhere, axis=1, initial=unlisted) - np.log(len(keys) + 1)
-        odds = _with_prior(wrong - np.where(others > 0, own, 0))
+        odds = wrong - np.where(others > 0, own, 0)
+        odds += scipy.special.logit(share_of(odds, 1 / _PRIOR_LABELS, _PRIOR_LABELS))
         trust = scipy.special.expit(-odds).clip(0.01).astype(vectors.dtype)
 
     likelier = np.where(np.isfinite(elsewhere[:, 0]), rivals[:, 0], labels)
@@ -97,12 +98,10 @@ def _taught(model: RawModel, vectors: np.ndarray, labels: np.ndarray, trust: np.
     plain, rng = Roster.of(model, means, counts, Calibration(1, 0)), np.random.default_rng(0)
     rows, rivals = rng.permutation(rows)[:_CALIBRATED], rng.permutation(len(counts))[:_RIVALS]
     targets, others = plain.without_each(vectors[rows], labels[rows], trust[rows])
-    scores = plain.queries(vectors[rows]) @ plain.rows[rivals].T
-    scores = np.append(targets[others > 0], scores[labels[rows, None] != rivals])
-    is_target = np.arange(len(scores)) < np.count_nonzero(others > 0)
-    return Roster.of(model, means, counts, Calibration.train(scores, is_target, 1 / _RIVALS))
-
-
-def _with_prior(ratios: np.ndarray) -> np.ndarray:
-    """Log odds that each label is wrong, with the share of wrong labels estimated by EM."""
-    return ratios + scipy.special.logit(share_of(ratios, 1 / _PRIOR_LABELS, _PRIOR_LABELS))
+    strangers = (plain.queries(vectors[rows]) @ plain.rows[rivals].T)[labels[rows, None] != rivals]
+    # The scores of wrong labels lie far out, and would teach the calibration to doubt no label.
+    low, high = np.quantile(targets := targets[others > 0], [0.25, 0.75])
+    targets = targets[targets >= low - 1.5 * (high - low)]
+    is_target = np.arange(len(targets) + len(strangers)) < len(targets)
+    line = Calibration.train(np.append(targets, strangers), is_target, 1 / _RIVALS)
+    return Roster.of(model, means, counts, line)

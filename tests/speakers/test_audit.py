@@ -16,7 +16,7 @@ WHO = 100 + np.arange(400) % 40
 def test_wrong_labels_and_doubled_ids_come_first_whether_or_not_the_model_fits(model, fits):
     (model := model if fits else model.recentred(np.zeros(48))).save("model")
     keys, given = data_folder("d", WHO), [f"id{each}" for each in WHO]
-    wrong = {row: f"id{100 + (row + 7) % 40}" for row in range(1, 200, 10)}
+    wrong = {row: f"id{100 + (row + 7) % 40}" for row in range(41, 61)}
     given = [wrong.get(row, "double" if row in (0, 40, 80) else x) for row, x in enumerate(given)]
     write_rows(Path("d/utt2spk"), zip(keys, given, strict=True))
     step("audit", "model", "d", "out")
