@@ -104,6 +104,8 @@ class Backend(RawModel):
         with locked(folder := Path(path)):
             model = cls.read(folder).with_speakers_of(folder, as_listed=True)
             summary, saved = read_beside(folder, model.plda.dim)
+        if model.speakers and model.speakers.is_edited:
+            saved = None
         return replace(model, summary=summary, found=Adaptation.of(saved) if saved else None)
 
     @classmethod

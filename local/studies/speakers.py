@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Measure identify, assign and link, for docs/speakers.md.
+"""Measure assign, identify and audit, for docs/speakers.md.
 
 A set is a task's folder, or an .npz of `vectors`, `speakers` and `sessions`. A third of such a
 pool's speakers are the source, unless a comma and another pool follow. The rest are halved: one
-half is adapted to, and the other is enrolled, tested and linked.
+half is adapted to, and the other is enrolled, tested and audited.
 
 Examples:
   local/studies/speakers.py data/example voxceleb1.npz,librispeech.npz
@@ -13,25 +13,29 @@ Examples:
 import logging
 import os
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import process_time
+from timeit import repeat
 from typing import NamedTuple
 
 import numpy as np
 from processes import measure
-from scipy.cluster.hierarchy import fcluster, linkage
 from tables import print_header, print_row
 from tasks import Task, read_tasks
 
-from splda import Backend, b_cubed
+from splda import Backend, SpeakerClustering, b_cubed
 from splda.base.linalg import rescale_rows
 from splda.cli import run
 from splda.cli.options import add_flag, positive_int, step_parser
-from splda.clustering.similarity import speaker_cosines
 from splda.formats.kaldi.tables import write_vectors
-from splda.plda.statistics import renumber, sum_by_label
+from splda.inputs.keyed import as_keyed
+from splda.plda.statistics import renumber
+from splda.speakers.value import Speakers
 
-_SHARE, _MOST, _LISTS, _DAYS, _WINDOWS = 0.01, 3000, 10, 10, 5
+_SHARE, _MOST, _LISTS, _DAYS = 0.01, 3000, 10, 10
 _FAISS = """import faiss, numpy as np
 models, tests = (np.load(f"{name}.npy") for name in ("enroll", "test"))
 faiss.normalize_L2(models), faiss.normalize_L2(tests)
@@ -53,20 +57,20 @@ def main(argv: list[str]) -> None:
     parser = step_parser(__doc__)
     parser.add_argument("sets", nargs="*", metavar="<set>", help="(default: the example task)")
     parser.add_argument("--seeds", type=positive_int, default=2, help="(default: 2)")
-    add_flag(parser, "--speed", help="time identify beside faiss's exact search instead")
+    add_flag(parser, "--speed", help="time one call and many, beside exact searches")
     args = parser.parse_args(argv)
     logging.disable(logging.WARNING)
     if args.speed:
         return _speed()
     print_header(
-        *("set", "false accepts, %: pairs", "list of 20", "of 500", "of known speakers"),
-        *("found, %", "by cosine", "B³: one run", "assign", "newcomers misnamed, %"),
-        *("link", "link, most once", "from the source", "best threshold"),
+        *("set", "B³: one run", "ten days", "with --merge", "mean confidence", "right"),
+        *("names kept, %", "false accepts, %: list of 20", "of 500", "of known speakers"),
+        *("found, %", "by cosine", "wrong labels found, %"),
     )
     for name in args.sets or [""]:
         rngs = map(np.random.default_rng, range(args.seeds))
         means = np.mean([_figures(*_deal(name, rng), rng) for rng in rngs], axis=0)
-        cells = ("" if np.isnan(x) else f"{x:.{2 if x < 10 else 0}f}" for x in means)
+        cells = ("" if np.isnan(x) else f"{x:.{3 if x < 10 else 0}f}" for x in means)
         print_row(Path(name.partition(",")[0]).stem or "example", *cells)
 
 
@@ -90,22 +94,48 @@ def _deal(name: str, rng: np.random.Generator) -> tuple[Backend, Voices, Voices]
 
 
 def _figures(source: Backend, own: Voices, others: Voices, rng: np.random.Generator) -> list[float]:
-    model = source.adapt(own.vectors)
-    sample = others.at(rng.permutation(len(others.vectors))[:1000])
-    scores = model.score(sample.vectors, sample.vectors)[sample[1][:, None] != sample[1]]
+    """The days begin with half of the vectors, and a quarter of the speakers come only later."""
+    first = np.flatnonzero(own.speakers % 4 != 3)[: len(own.speakers) // 2]
+    later = np.setdiff1d(np.arange(len(own.speakers)), first)
+    order = np.append(first, later)
+    start, truth = source.adapt(own.vectors[first], keys=first), own.speakers[order]
+    plain, merged = (_days(start, own, later, merge) for merge in (False, True))
+    model = source.adapt(own.vectors[order], keys=order, keep_names=merged)
+    fresh, days = model.known(), merged.known()
     short, long, known = (
         np.mean([_watch(model, own, others, size, enrolled, rng) for _ in range(_LISTS)], axis=0)
         for size, enrolled in ((20, others), (500, others), (20, own))
     )
-    assert model.found is not None
     return [
-        100 * np.mean(scores > model.recogniser().pair_threshold(_SHARE)),
+        *(b_cubed(truth, each.labels) for each in (fresh, plain.known(), days)),
+        float(days.confidence[len(first) :].mean()),
+        float(_is_right(truth, days.labels)[len(first) :].mean()),
+        100 * len(fresh.utt2spk.items() & days.utt2spk.items()) / len(order),
         *(short[0], long[0], known[0], *short[1:]),
-        b_cubed(own.speakers, model.found.labels),
-        *_days(source, own),
-        _link([model], others, False, rng)[0],
-        *_link([model, source], others, True, rng),
+        _audit(source, others, rng),
     ]
+
+
+def _days(model: Backend, own: Voices, rows: np.ndarray, merge: bool) -> Backend:
+    for day in np.array_split(rows, _DAYS):
+        model = model.assign(own.vectors[day], keys=day, merge=merge)
+    return model
+
+
+def _is_right(truth: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Whether each vector's person is the commonest under its name."""
+    table = np.zeros((labels.max() + 1, truth.max() + 1))
+    np.add.at(table, (labels, truth), 1)
+    return table.argmax(axis=1)[labels] == truth
+
+
+def _audit(model: Backend, pool: Voices, rng: np.random.Generator) -> float:
+    """With a twentieth of the labels made wrong, their share of as many suspects, in percent."""
+    labels, count = pool.speakers.copy(), pool.speakers.max() + 1
+    wrong = rng.permutation(len(labels))[: len(labels) // 20]
+    labels[wrong] = (labels[wrong] + rng.integers(1, count, len(wrong))) % count
+    suspects = model.audit(pool.vectors, labels).suspects[: len(wrong)]
+    return 100 * float(np.isin([int(key) for key, *_ in suspects], wrong).mean())
 
 
 def _watch(
@@ -139,44 +169,6 @@ def _watch(
     return 100 * np.array([named.mean(), found(ours), found(cosines)])
 
 
-def _days(source: Backend, own: Voices) -> tuple[float, float]:
-    """Half of the vectors are adapted to, and a quarter of the speakers come only after those."""
-    first = np.flatnonzero(own.speakers % 4 != 3)[: len(own.speakers) // 2]
-    later = np.setdiff1d(np.arange(len(own.speakers)), first)
-    model = source.adapt(own.vectors[first])
-    old = len(model.recogniser().known.names)
-    for day in np.array_split(later, _DAYS):
-        model = model.assign(own.vectors[day])
-    labels, truth = model.recogniser().known.labels, own.speakers[np.append(first, later)]
-    return b_cubed(truth, labels), 100 * np.mean(labels[~np.isin(truth, truth[: len(first)])] < old)
-
-
-def _link(models: list[Backend], pool: Voices, once: bool, rng: np.random.Generator) -> list[float]:
-    """B³ by each model on calls that each join two sessions, and then at the best threshold.
-
-    With `once`, four speakers in five keep one session.
-    """
-    people = pool.speakers[np.unique(pool.sessions, return_index=True)[1]]
-    chosen = [
-        rng.permutation(np.flatnonzero(people == each))[: 1 if once and each % 5 else 20]
-        for each in rng.permutation(people.max() + 1)
-    ]
-    sides = rng.permutation(np.concatenate(chosen)[:1000])
-    calls = sides[: len(sides) // 2 * 2].reshape(-1, 2)
-    sides = calls[people[calls[:, 0]] != people[calls[:, 1]]].ravel()
-    groups = [pool.vectors[pool.sessions == each][:_WINDOWS] for each in sides]
-    windows, side = np.vstack(groups), np.repeat(np.arange(len(sides)), list(map(len, groups)))
-    first = np.unique(side, return_index=True)[1]
-    found = [model.link(windows, side // 2, side % 2)[first] for model in models]
-
-    means = sum_by_label(windows, side) / np.bincount(side)[:, None]
-    points = speaker_cosines(models[0].plda, models[0].preprocessing.apply(means)).points
-    tree = linkage(points, "average", "cosine")
-    cuts = (fcluster(tree, height, "distance") for height in np.arange(0, 1, 0.01))
-    best = max(b_cubed(people[sides], cut) for cut in cuts)
-    return [*(b_cubed(people[sides], labels) for labels in found), best]
-
-
 def _speed() -> None:
     """Whole processes, on 100,000 tests and 10,000 speakers of 192 dimensions."""
     rng = np.random.default_rng(0)
@@ -185,6 +177,7 @@ def _speed() -> None:
     def said_by(who: np.ndarray) -> np.ndarray:
         return voices[who] + rng.standard_normal((len(who), 192), np.float32)
 
+    _time_one_call(said_by)
     with TemporaryDirectory() as scratch:
         os.chdir(scratch)
         Backend.isotropic(192).adapt(said_by(rng.integers(10_000, 10_400, 4000))).save("model")
@@ -196,6 +189,25 @@ def _speed() -> None:
         for name, words in (("splda identify", step.split()), ("faiss", ["-c", _FAISS])):
             cost = measure([[sys.executable, *words]], repeats=3)
             print_row(name, cost, f"{cost.cpu:.2f} s")
+
+
+def _time_one_call(said_by: Callable[[np.ndarray], np.ndarray]) -> None:
+    """In this process, among 10,000 speakers of five calls each."""
+    who = np.arange(50_000) % 10_000
+    calls = as_keyed(said_by(who), None)
+    model = replace(Backend.train(calls.vectors, who), speakers=Speakers.of(calls, who))
+    clustering = SpeakerClustering()
+    vars(clustering).update(backend_=model, classes_=np.arange(10_000), n_features_in_=192)
+    means, call = rescale_rows(model.known().means.copy()), said_by(np.array([7]))
+    listed = calls.vectors[:10_000]
+    print_header("one call", "CPU, ms")
+    for name, function in {
+        "NumPy's exact search": lambda: (means @ call[0]).argmax(),
+        "predict": lambda: clustering.predict(call),
+        "identify": lambda: model.identify(listed, call, false_accepts=_SHARE),
+        "assign": lambda: model.assign(call),
+    }.items():
+        print_row(name, f"{50 * min(repeat(function, timer=process_time, number=20)):.2f}")
 
 
 if __name__ == "__main__":

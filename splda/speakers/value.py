@@ -69,6 +69,11 @@ class Speakers:
         """The new name for each that has ended since the speakers were loaded."""
         return self.book.changes
 
+    @property
+    def is_edited(self) -> bool:
+        """Whether the last change was an edit."""
+        return self.history[-1].startswith(("edit", "forget"))
+
     @cached_property
     def counts(self) -> np.ndarray:
         """Each speaker's number of originals, (M,)."""

@@ -109,7 +109,8 @@ def test_a_change_of_the_list_that_is_no_plain_edit_is_refused(change, cause):
         Backend.load("model")
 
 
-def test_nothing_in_the_folder_holds_a_forgotten_person(run_copy, small_task):
+@pytest.mark.parametrize("way", ["step", "list"])
+def test_nothing_in_the_folder_holds_a_forgotten_person(way, run_copy, small_task):
     folder = run_copy / "adapt"
     known = Backend.load(folder).speakers
     keys = [key for key, name in known.utt2spk.items() if name == known.names[0]]
@@ -123,10 +124,15 @@ def test_nothing_in_the_folder_holds_a_forgotten_person(run_copy, small_task):
         held = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
         return [trace in held for trace in traces]
 
-    edit(f"rename {known.names[0]} secret", folder=folder)
-    traces.append(b"secret")
+    if way == "step":
+        edit(f"rename {known.names[0]} secret", folder=folder)
+        traces.append(b"secret")
     assert all(found())
-    edit("forget secret", folder=folder)
+    if way == "step":
+        edit("forget secret", folder=folder)
+    else:
+        write_rows(folder / "utt2spk", (x for x in rows(folder / "utt2spk") if x[0] not in keys))
+        Backend.load(folder).save(folder)
     assert not any(found())
 
 
