@@ -13,17 +13,21 @@ from splda.diarization.windows import Windows
 from splda.plda.statistics import renumber
 
 # A window's scatter is far from round, and tells as much as this many independent dimensions.
-_DIMENSIONS = 10
+_DIMENSIONS = 12
+# As in VB, a speaker's uncertain mean costs each window this much over the speaker's count.
+_DOUBT = 3
 _MIXTURE_ROUNDS, _HMM_ROUNDS = 15, 2
 _REACH = 8  # The HMM's messages travel this many windows, by when they have all but died away.
 
 
 def find_speakers(windows: Windows) -> np.ndarray:
     pooled, pools = windows.pooled()
-    sizes, echoes = np.bincount(pools).astype(np.float32), pooled.echoes()
+    speech = (np.bincount(pools) * max(np.median(windows.novelty), 1 / 16)).astype(np.float32)
+    echoes = pooled.echoes()
     responsibilities = _one_hot(first_labels(pooled))
     for _ in range(_MIXTURE_ROUNDS):
-        log_weights = np.log(sizes @ responsibilities)
+        counts = speech @ responsibilities + 1e-9
+        log_weights = np.log(counts) - _DOUBT / counts
         responsibilities = _softmax(_log_ratios(pooled, echoes, responsibilities) + log_weights)
         responsibilities = responsibilities[:, responsibilities.sum(axis=0) > 0.5]
     return renumber(responsibilities.argmax(axis=1)[pools])
