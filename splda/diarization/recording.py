@@ -26,18 +26,17 @@ def diarize(windows: Windows, fewest: int, most: int) -> np.ndarray:
     speech = np.cumsum(np.maximum(windows.novelty, 1 / 16))  # Windows may start together.
     progress = speech / (speech[-1] + 1) * (speech[-1] // _PART + 1)
     places = progress.astype(int)
-    parts = [windows.select(rows) for rows in _runs(places)]
-    found, strays = zip(*(resegment(part, find_speakers(part)) for part in parts), strict=True)
-    labels = renumber(np.concatenate(found) * len(parts) + places)
-    if len(parts) > 1:  # Someone too brief in one part may be plain in the next.
-        labels = _resegmented(windows, _joined(windows, labels, places), (progress + 0.5) // 1)
+    found = [find_speakers(windows.select(rows)) for rows in _runs(places)]
+    labels = renumber(np.concatenate(found) * len(found) + places)
+    if len(found) > 1:  # Someone too brief in one part may be plain in the next, so span the joins.
+        labels, places = _joined(windows, labels, places), (progress + 0.5).astype(int)
+    labels, stray = _resegmented(windows, labels, places)
 
     if not fewest <= (count := labels.max() + 1) <= most:
         labels = within_bounds(windows.points, labels, fewest, most)
-        moved = _resegmented(windows, labels, places)
+        moved, _ = _resegmented(windows, labels, places)
         return moved if moved.max() + 1 >= fewest else renumber(labels)
     # Each run of windows that fit nobody is a speaker of its own, if there is room.
-    stray = np.concatenate(strays)
     runs = np.cumsum(stray & ~np.append(False, stray[:-1]))
     return renumber(np.where(stray & (count + runs <= most), count + runs, labels))
 
@@ -46,9 +45,12 @@ def _runs(places: np.ndarray) -> list[np.ndarray]:
     return np.split(np.arange(len(places)), np.flatnonzero(np.diff(places)) + 1)
 
 
-def _resegmented(windows: Windows, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
-    found = (resegment(windows.select(rows), labels[rows])[0] for rows in _runs(places))
-    return renumber(np.concatenate(list(found)))
+def _resegmented(
+    windows: Windows, labels: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    parts = (resegment(windows.select(rows), labels[rows]) for rows in _runs(places))
+    moved, stray = map(np.concatenate, zip(*parts, strict=True))
+    return renumber(moved), stray
 
 
 def _joined(windows: Windows, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
