@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from splda.base.linalg import row_dots
 from splda.clustering.similarity import Similarity
 from splda.diarization.counts import within_bounds
 from splda.diarization.linking import link_apart
@@ -17,8 +16,8 @@ from splda.plda.statistics import renumber, sum_by_label
 # A longer recording is taken in parts, so that time and memory grow only with its length. This is
 # a part's speech in windows laid end to end: 24 minutes, where those are of 1.44 seconds.
 _PART = 1000
-# Speakers of two parts are one if their squared distance is below this share of a window's scatter.
-_SAME = 0.4
+# Speakers of two parts are one within this share of a window's cosine distance from its speaker.
+_SAME = 0.7
 
 
 def diarize(windows: Windows, fewest: int, most: int) -> np.ndarray:
@@ -56,12 +55,14 @@ def _resegmented(
 def _joined(windows: Windows, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
     sizes, homes = np.bincount(labels), np.zeros(labels.max() + 1, np.intp)
     homes[labels] = places
-    means = sum_by_label(windows.points, labels) / sizes[:, None]
-    squares = row_dots(means, means)
-    scatter = max(1 - sizes @ squares / len(labels), 0)
-    chance = scatter / np.maximum(np.bincount(labels, windows.novelty), 1)  # A mean's own error.
-    nearness = Similarity((np.sqrt(2) * means).astype("f"), (chance - squares).astype("f"))
-    return link_apart(nearness, -_SAME * scatter - 1e-6, homes)[labels]
+    sums = sum_by_label(windows.points, labels)
+    lengths = np.linalg.norm(sums, axis=1) + 1e-9
+    typical = min(lengths.sum() / len(labels), 1)  # A window's cosine with its speaker.
+    speech = np.maximum(np.bincount(labels, windows.novelty), 1)
+    # A brief speaker's direction is uncertain, which lowers all their cosines by about this much.
+    error = np.minimum((1 - typical**2) / (2 * speech) * (sizes / lengths) ** 2, 1 / 4)
+    cosines = Similarity((sums / lengths[:, None]).astype("f"), error.astype("f"))
+    return link_apart(cosines, 1 - _SAME * (1 - typical) - 1e-6, homes)[labels]
 
 
 @dataclass(frozen=True, eq=False)
