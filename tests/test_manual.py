@@ -48,9 +48,14 @@ def for_toolkits(folder):
     step("convert-model", "--to=pyannote", "--psi-floor=1e-6", "exp/mine/source", folder / "plda")
 
 
+def for_the_example(folder):
+    (folder / "local").symlink_to(ROOT / "local")
+
+
 SET_UP = {
+    "diarization.md": for_the_example,
     "formats.md": for_formats,
-    "speakers.md": lambda folder: (folder / "local").symlink_to(ROOT / "local"),
+    "speakers.md": for_the_example,
     "kaldi.md": for_kaldi,
     "scoring.md": for_scoring,
     "toolkits.md": for_toolkits,

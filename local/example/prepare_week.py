@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Deal the example's real vectors into an invented week at a call centre, for docs/speakers.md.
+"""Deal the example's real vectors into an invented week at a call centre, for docs/diarization.md.
+
+monday/ has unlabelled words, wednesday/ the windows and true turns of 30 calls, and staff/ the
+five agents who take those calls.
 
 Example:
   local/example/prepare_week.py data/week
@@ -24,17 +27,13 @@ def main(argv: list[str]) -> None:
     parser.add_argument("folder", type=Path, metavar="<dir>")
     if any((folder := parser.parse_args(argv).folder).glob("*")):
         raise SpldaError(f"{folder} is not empty; remove it, or choose another folder")
-    _, callers, listed, others = load_example()[0].values()
+    callers = load_example()[0]["adapt"]
 
     def write(name: str, vectors: np.ndarray) -> list[str]:
         (folder / name).mkdir(parents=True)
         keys = [f"{name}-{row:04}" for row in range(len(vectors))]
         write_vectors(folder / name / "ivector.ark", keys, vectors)
         return keys
-
-    keys = write("monday", callers.vectors[:1500])
-    write_utt2spk(folder / "truth", dict(zip(keys, callers.speakers, strict=False)))
-    write("tuesday", np.vstack([callers.vectors[1500:], others.vectors[:100]]))
 
     # In each of 30 calls, one of five agents and then a caller say four words of a second each.
     _, who, counts = np.unique(callers.speakers, return_inverse=True, return_counts=True)
@@ -49,9 +48,11 @@ def main(argv: list[str]) -> None:
     )
     write_rttm(folder / "wednesday/rttm", turns)
 
-    keys = write("watchlist", listed.vectors[:40])
-    write_utt2spk(folder / "watchlist/utt2spk", dict(zip(keys, listed.speakers, strict=False)))
-    write("thursday", others.vectors[100:])
+    enrolled = [own[24:32] for own in words[:5]]
+    keys = write("staff", callers.vectors[np.ravel(enrolled)])
+    names = np.repeat(["ann", "bo", "cyrus", "dee", "emeka"], 8)
+    write_utt2spk(folder / "staff/utt2spk", dict(zip(keys, names, strict=True)))
+    write("monday", np.delete(callers.vectors, np.append(sides, enrolled), axis=0))
 
 
 if __name__ == "__main__":

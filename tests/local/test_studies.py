@@ -5,10 +5,12 @@ import sys
 
 import ablation
 import benchmark_tasks
+import diarization
 import numpy as np
 import pytest
 from processes import Killed, measure
 
+from splda.formats.rttm import Turn
 from tests.harness import ROOT, call_main, error_rates, rand_index, rows, scores, shell
 
 
@@ -174,3 +176,12 @@ def test_a_process_is_stopped_at_its_time_limit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(Killed):
         measure([["sleep", "30"]], limit=0.05)
+
+
+def test_the_der_counts_missed_overlap_false_alarms_and_confusion():
+    def turns(*rows):
+        return [Turn(row[0], "1", row[2], row[3], speaker=row[1]) for row in rows]
+
+    # Each has the recording, the speaker, the start and the duration.
+    reference, found = turns("aX06", "aY46", "bX08"), turns("aQ05", "aP57", "bP06", "bQ62")
+    assert diarization.diarization_errors(reference, found) == pytest.approx((30, 10, 0.5))

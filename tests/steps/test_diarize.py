@@ -2,9 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from diarization import diarization_errors
 
 from splda import Backend, SpldaError
 from splda.formats.kaldi.tables import write_vectors
+from splda.formats.rttm import read_rttm
 from tests.harness import rows, step, write_rows
 
 VOICES = 1 + 2 * np.random.default_rng(0).normal(size=(300, 32))
@@ -87,3 +89,11 @@ def test_python_numbers_each_recordings_speakers(model):
     assert labels.tolist() == np.repeat([0, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 0], 5).tolist()
     with pytest.raises(SpldaError, match="num_speakers: expected a whole number"):
         model.diarize(WINDOWS, SEGMENTS, num_speakers=0)
+
+
+def test_the_four_speakers_of_a_real_meeting_are_found(kaldi_reference):
+    meeting = kaldi_reference / "third-party/ES2005a"
+    options = f"--model={meeting.parent}", f"--segments={meeting}.segments"
+    step("diarize", *options, f"{meeting}.256.ark", "out")
+    error, _, miscount = diarization_errors(read_rttm(f"{meeting}.rttm"), read_rttm("out"))
+    assert error < 23 and miscount == 0
