@@ -63,7 +63,7 @@ def main(argv: list[str]) -> None:
 
 def _lay_out(table: VectorTable, timeline: Timeline, hop: int) -> None:
     """As with a longer hop, each stretch of speech keeps its first window and its last."""
-    kept = {}
+    kept: dict[str, tuple[str, int]] = {}
     for (name, _), rows in timeline.sides.items():
         starts, ends = timeline.times[rows].T
         for stretch in np.split(rows, np.flatnonzero(starts[1:] >= ends[:-1]) + 1):

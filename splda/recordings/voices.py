@@ -27,31 +27,36 @@ def read_voices(
     local = local_speakers(turns)
     table = without_broken((not segments and _of_files(path, local)) or read_within_limits(path))
     if segments:
-        timeline, spoken = (
-            Timeline.read(table, segments, False),
-            [t for t in turns if t.kind == "SPEAKER"],
-        )
-        numbers = {who: number for number, who in enumerate(local)}
-        owners = timeline.owners(spoken, np.array([numbers[turn.who] for turn in spoken]))
-        fault = (
-            f"no window of {segments} (such as one of {next(iter(timeline.sides))[0]}) lies in one "
-            f"speaker's turns of the RTTM (such as one of {local[0][0]})"
-        )
-    else:
-        numbers = {
-            f"{name}{joint}{speaker}": number
-            for number, (recording, _, speaker) in enumerate(local)
-            for name in (Path(recording).stem, recording)
-            for joint in "/-_"
-        }
-        owners = np.array([numbers.get(key, -1) for key in table.keys])
-        fault = (
-            f"{path} has no segments, no file for each recording, such as {local[0][0]}.json, and "
-            f"no keys such as {local[0][0]}-{local[0][2]}; its keys are {first_few(table.keys)}"
-        )
+        return table, _by_time(Timeline.read(table, segments, for_turns=False), turns, local)
+    return table, _by_key(table.keys, local, path)
+
+
+def _by_time(timeline: Timeline, turns: Sequence[Turn], local: list[Local]) -> np.ndarray:
+    spoken = [turn for turn in turns if turn.kind == "SPEAKER"]
+    numbers = {who: number for number, who in enumerate(local)}
+    owners = timeline.owners(spoken, np.array([numbers[turn.who] for turn in spoken]))
     if owners.max() < 0:
-        raise SpldaError(fault)
-    return table, owners
+        raise SpldaError(
+            f"no window of {timeline.name} (such as one of {next(iter(timeline.sides))[0]}) lies "
+            f"in one speaker's turns of the RTTM (such as one of {local[0][0]})"
+        )
+    return owners
+
+
+def _by_key(keys: list[str], local: list[Local], path: Path) -> np.ndarray:
+    numbers = {
+        f"{name}{joint}{speaker}": number
+        for number, (recording, _, speaker) in enumerate(local)
+        for name in (Path(recording).stem, recording)
+        for joint in "/-_"
+    }
+    owners = np.array([numbers.get(key, -1) for key in keys])
+    if owners.max() < 0:
+        raise SpldaError(
+            f"{path} has no segments, no file for each recording, such as {local[0][0]}.json, and "
+            f"no keys such as {local[0][0]}-{local[0][2]}; its keys are {first_few(keys)}"
+        )
+    return owners
 
 
 def _of_files(folder: Path, local: list[Local]) -> VectorTable | None:
