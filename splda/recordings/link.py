@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from splda.clustering.similarity import plda_scores
-from splda.diarization.linking import calibrated, link_apart
+from splda.diarization.linking import calibrated, link_apart, strangers_level
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.rttm import Turn
@@ -44,7 +44,7 @@ def people_of(
         first, listed = len(enrolled), model.checked(enrolled, averaged=True).vectors
         vectors, places = np.vstack([listed, vectors]), np.append(np.full(first, -1), places)
     ratios, level = calibrated(plda_scores(Scorer(model.plda), vectors), model.line)
-    return link_apart(ratios, level, places)[first:]
+    return link_apart(ratios, max(level, strangers_level(ratios, places)), places)[first:]
 
 
 def linked(

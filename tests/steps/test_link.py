@@ -56,6 +56,15 @@ def test_link_follows_the_agents_and_leaves_callers_alone(count, agents):
     assert [row[:7] + row[8:] for row in rows("out")] == [row[:7] + row[8:] for row in rows("in")]
 
 
+@pytest.mark.parametrize("split", [0, 8])
+def test_those_who_share_a_call_show_how_alike_strangers_are_in_a_new_domain(model, split):
+    """In some calls, the diarizer has made two speakers of one caller."""
+    who = np.ravel([(100 + call if call < split else call % 4, 100 + call) for call in range(40)])
+    vectors = said_by(who) + 1.5 * (VOICES[99] - 3)
+    people = model.link(vectors, np.arange(80) // 2, ["A", "B"] * 40)
+    assert rand_index(who[2 * split :], people[2 * split :]) > 0.95
+
+
 def test_names_stay_when_lines_are_reordered_or_recordings_added():
     assert names() == NAMES
     calls([*PARTIES, (4, 2)])
