@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splda import solving
 from splda.adaptation import driver
 from splda.adaptation.provenance import Provenance
 from splda.adaptation.state import State
@@ -42,7 +43,6 @@ from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
 from splda.plda.scoring import Scorer
 from splda.plda.statistics import renumber
-from splda.posing import exported, pose
 from splda.recordings.bounds import Bounds, Count
 from splda.recordings.diarize import diarize
 from splda.recordings.link import people_of
@@ -383,22 +383,18 @@ class Backend(RawModel):
         keyed: bool = True,
         jobs: Workers | None = None,
         after_each: Callable[[State], None] = lambda state: None,
-        reread: Callable[[], VectorTable] | None = None,
     ) -> "Backend":
         """The one way to adapt, for Python, the recipe and `adapt-plda`.
 
-        `names` are those of the `known` speakers. With `reread`, the raw vectors give their
-        memory to the problem, and are read again.
+        `names` are those of the `known` speakers.
         """
-        model, problem = pose(self, raw, settings, known, provenance, earlier, bool(reread))
-        state = driver.adapt(problem, start, earlier, jobs=jobs, after_each=after_each)
-        if reread:
-            del problem
-            raw = reread()
+        model, state = solving.adapt(
+            self, raw, settings, known, provenance, start, earlier, jobs, after_each
+        )
         names = NameBook().issue(names, state.responsibilities.shape[1])[1]
         speakers = Speakers.of(raw, state.labels, names, state.confidence, state.originals)
         saved = SavedState(state, raw.keys, speakers.names) if keyed else SavedState(state, [], [])
-        return replace(exported(model, state), found=Adaptation.of(saved), speakers=speakers)
+        return replace(model, found=Adaptation.of(saved), speakers=speakers)
 
     def named_after(self, old: Speakers, fixed: Sequence[str]) -> "Backend":
         """A back end that was just adapted, with the `old` names, and the `fixed` ones first."""

@@ -12,7 +12,6 @@ import pytest
 import splda
 from splda import SpldaError
 from splda.adaptation import rounds
-from splda.clustering import neighbours
 from splda.formats.kaldi.tables import read_vectors, write_vectors
 from splda.parallel import shares
 from tests.harness import ROOT, config, contents, rows, scores, shell, stages, step, write_rows
@@ -171,8 +170,7 @@ def test_the_stand_ins_and_python_take_jobs_too(passes, small_task):
     assert {path.stem for path in Path().glob("*.jobs")} == {"plda3", "new3", "s3", "python"}
 
 
-def test_jobs_share_the_search_and_the_moves(passes, small_task, monkeypatch):
-    monkeypatch.setattr(neighbours, "CELL_SIZE", 5)
+def test_jobs_share_the_moves(passes, small_task, monkeypatch):
     kinds, unpack = set(), shares.unpack
     monkeypatch.setattr(
         shares, "unpack", lambda x: kinds.add(str(x.get("value.class"))) or unpack(x)
@@ -180,7 +178,7 @@ def test_jobs_share_the_search_and_the_moves(passes, small_task, monkeypatch):
     option = config(Path(), exact_limit=0)
     stages(small_task, "one", option)
     stages(small_task, "three", option, "--nj=3")
-    assert kinds >= {"Search", "Reassignment"}
+    assert "Reassignment" in kinds
     assert_same_result("one", "three")
 
 

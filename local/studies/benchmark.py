@@ -4,6 +4,8 @@
   steps  the stand-ins on synthetic data, beside Kaldi if it is on PATH, or else a named baseline
   sizes  stages 2 and 3 on hard speakers, which are invented from the example task's
   tasks  stages 2 and 3 on the folders of --tasks and all of --pool, or else on the example task
+  width  stages 2 and 3 on 200 and 2,000 vectors of the pool of --wide, from the model given with it
+  jobs   the whole recipe in --nj jobs, on speakers invented from the task of --voices
   umap   UMAP with HDBSCAN on the same hard speakers, up to the size at which it gives out
 
 Memory is that of the largest process. A million vectors need 2 GB of disk.
@@ -14,6 +16,7 @@ Example:
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -36,7 +39,7 @@ QUALITY = ("speakers found / true", "B³", "EER, %")
 
 
 def main(argv: list[str]) -> None:
-    parser, parts = step_parser(__doc__), ["steps", "sizes", "tasks", "umap"]
+    parser, parts = step_parser(__doc__), ["steps", "sizes", "tasks", "width", "jobs", "umap"]
     add = parser.add_argument
     add("folder", type=Path, metavar="<dir>", help="where the data and the logs go")
     add("--parts", nargs="+", choices=parts, default=parts, help="(default: all)")
@@ -46,6 +49,9 @@ def main(argv: list[str]) -> None:
     add(
         "--peer", type=_absolute, help="another splda: its program, virtual environment or checkout"
     )
+    add("--wide", type=_absolute, nargs=2, metavar=("NPZ", "MODEL"), help="a pool and its model")
+    add("--voices", type=_absolute, metavar="DIR", help="a task, for the part jobs")
+    add("--many", type=positive_int, default=3_000_000, help="vectors for the part jobs")
     add("--config", type=_absolute, metavar="YAML", help="settings, for all but the peer")
     add("--nj", type=positive_int, default=1, help="also run with this many local jobs")
     add(
@@ -69,13 +75,19 @@ def main(argv: list[str]) -> None:
         _compare_steps(args.scale, args.repeats)
     if "sizes" in args.parts:
         _compare_systems(
-            {f"{n:,} vectors": _hard_task(n) for n in args.sizes}, systems, args.repeats
+            {f"{n:,} vectors": _made("hard", n) for n in args.sizes}, systems, args.repeats
         )
     if "tasks" in args.parts:
         if args.pool and not (made := Path(args.pool.stem)).exists():
             measure([[*TASKS, "make", str(made), f"--pool={args.pool}"]])
         args.tasks += [Path(args.pool.stem)] if args.pool else []
         _compare_systems({x.name: x for x in args.tasks or [_example()]}, systems, args.repeats)
+    if "width" in args.parts and args.wide:
+        options = f"--pool={args.wide[0]}", f"--model={args.wide[1]}"
+        wide = {f"{n:,} wide vectors": _made("wide", n, *options) for n in (200, 2000)}
+        _compare_systems(wide, systems, args.repeats)
+    if "jobs" in args.parts and args.voices:
+        _run_in_jobs(_made("many", args.many, f"--voices={args.voices}"), args.nj)
     if "umap" in args.parts:
         _run_umap(umap_python, sorted(args.sizes), args.time_limit)
 
@@ -150,9 +162,9 @@ def _compare_steps(scale: float, repeats: int) -> None:
     )
 
 
-def _hard_task(size: int) -> Path:
-    if not (folder := Path(f"hard{size}")).exists():
-        measure([[*TASKS, "make", str(folder), f"--size={size}"]])
+def _made(name: str, size: int, *options: str) -> Path:
+    if not (folder := Path(f"{name}{size}")).exists():
+        measure([[*TASKS, "make", str(folder), f"--size={size}", *options]])
     return folder
 
 
@@ -199,6 +211,23 @@ def _adapt(
     return min(costs), quality
 
 
+def _run_in_jobs(task: Path, nj: int) -> None:
+    """Every stage counts here. The time of each kind of pass is summed from the stages' logs."""
+    exp = Path(mkdtemp(prefix="exp.", dir="."))
+    cost = measure(
+        [[str(HERE.parents[1] / "run.sh"), f"--data={task}", f"--exp={exp}", f"--nj={nj}"]]
+    )
+    print_header("task", "run.sh", "CPU", *QUALITY)
+    print_row(task.name, cost, f"{cost.cpu:.0f} s", *_judge(task, exp))
+    logs = exp / "init/log/start_clusters.log", exp / "adapt/log/adapt_model.log"
+    passes = re.findall(r"pass (\w+): ([\d.]+) s", "".join(log.read_text() for log in logs))
+    print_header("pass", "times run", "time in all")
+    for name in dict(passes):
+        seconds = [float(each) for kind, each in passes if kind == name]
+        print_row(name, len(seconds), f"{sum(seconds):.0f} s")
+    shutil.rmtree(exp)
+
+
 def _judge(task: Path, result: Path) -> list[str]:
     return measure([[*TASKS, "judge", str(task), f"--result={result}"]]).output.splitlines()
 
@@ -211,7 +240,7 @@ def _run_umap(python: str, sizes: list[int], limit: float) -> None:
     print_header("vectors", "UMAP with HDBSCAN", *QUALITY[:2])
     command = [python, str(HERE / "umap_hdbscan.py"), "vectors.npy", "labels.npy"]
     for size in sizes:
-        measure([[*TASKS, "export", str(task := _hard_task(size)), "--result=vectors.npy"]])
+        measure([[*TASKS, "export", str(task := _made("hard", size)), "--result=vectors.npy"]])
         start = time.perf_counter()
         try:
             cost = measure([command], limit=limit)

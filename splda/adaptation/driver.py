@@ -62,7 +62,7 @@ def adapt(
     most = schedule.last_round * (1 + len(schedule.kappas))
     announce(problem.settings)
     if state is not None:
-        _check_resumable(problem, state)
+        check_resumable(problem, state, len(problem.vectors))
     problem, origin = near_zero(problem.of_originals(state.originals if state else originals))
     originals, count = problem.originals, len(problem.vectors)
     assert originals is not None
@@ -96,21 +96,21 @@ def _spread(problem: Problem, jobs: Workers | None) -> Iterator[Problem]:
         yield replace(problem, runner=runner)
 
 
-def _check_resumable(problem: Problem, state: State) -> None:
+def check_resumable(problem: Problem, state: State, count: int) -> None:
     if problem.settings.method != "vb":
         raise SpldaError(f"only method vb can resume, but method is {problem.settings.method}")
     if state.tuning.fallback:
         logger.warning("the saved run looked for no speakers, because %s", state.tuning.fallback)
     shape = state.responsibilities.shape[0], len(state.parameters.expectations.loadings)
-    if shape != problem.vectors.shape:
+    if shape != (count, problem.vectors.shape[1]):
         raise SpldaError(
             f"the saved state is for {shape[0]} vectors of dimension {shape[1]}, not for "
-            f"{len(problem.vectors)} of dimension {problem.model.dim}"
+            f"{count} of dimension {problem.model.dim}"
         )
     if uses_vb(problem, state.tuning) and (kind := state.parameters.kind) != problem.settings.model:
         raise SpldaError(
             f"the saved state is of model {kind}, but the setting is {problem.settings.model}"
         )
-    fixed = problem.fixed >= 0
+    fixed = np.flatnonzero(problem.fixed >= 0)
     if (state.labels[fixed] != problem.fixed[fixed]).any():
         raise SpldaError("the saved state was made with other known labels")

@@ -48,9 +48,9 @@ def find_originals(
     if provenance.recordings is not None and provenance.times is not None and len(vectors) > 1:
         groups = _turns(channel_distances(model, vectors), provenance.recordings, provenance.times)
     if provenance.originals is not None:
-        groups = _united(groups, provenance.originals)
+        groups = united(groups, provenance.originals)
     if search:
-        groups = _with_copies(model, vectors, _united(groups, distinct_rows(vectors)), rng)
+        groups = _with_copies(model, vectors, united(groups, distinct_rows(vectors)), rng)
     return groups
 
 
@@ -166,7 +166,7 @@ def _turns(items: Similarity, recordings: np.ndarray, times: np.ndarray) -> np.n
     )
 
 
-def _united(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def united(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The finest groups that keep those of both together."""
-    count = first.max() + 1
+    count, second = first.max() + 1, np.unique(second, return_inverse=True)[1]
     return renumber(connected(count + second.max() + 1, np.c_[first, count + second])[first])

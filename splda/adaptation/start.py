@@ -101,7 +101,7 @@ def _neighbours(problem: Problem, cosines: Similarity, number: int) -> np.ndarra
     if len(cosines) == 1:
         return np.zeros((1, 1), np.int32)
     rng = problem.rng(7, number)
-    return find_neighbours(cosines, NEIGHBOURS, PROBES, rng, run=problem.runner).index
+    return find_neighbours(cosines, NEIGHBOURS, PROBES, rng).index
 
 
 def _cosines(problem: Problem, model: Plda) -> Similarity:

@@ -75,7 +75,7 @@ class Result:
 
     Attributes:
         model: the one that is exported.
-        speakers: q(Y). It can be larger than the data.
+        speakers: q(Y). It can be larger than the data, so for a large set it has no rows.
         review: pairs of vectors that are worth listening to, best first, (P, 2).
     """
 
@@ -191,7 +191,7 @@ class State:
         weights = Weights(
             fitted(self.weights.concentrations, self.weights.prior), self.weights.prior
         )
-        if result := self.result:
+        if (result := self.result) and len(result.speakers.means):
             means, variances = (
                 fitted(result.speakers.means, 0),
                 fitted(result.speakers.variances, 1),

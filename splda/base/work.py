@@ -26,6 +26,8 @@ class Workers(Protocol):
 
     def passes(self, vectors: np.ndarray, name: str) -> AbstractContextManager[Runner]: ...
 
+    def spread(self, work: Any, size: int, name: str) -> Iterator[Any]: ...
+
 
 def in_process(vectors: np.ndarray) -> Runner:
     return lambda work: work.run(vectors)

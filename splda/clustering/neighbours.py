@@ -1,16 +1,15 @@
 """Each point's most similar others, found by matrix products within a few cells of k-means.
 
-At equal recall this takes less time than faiss or usearch (docs/performance.md): every point is a
-query, so a cell meets all its visitors in one product.
+Every point is a query, so a cell meets all its visitors in one product, and no index is needed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from splda.base.linalg import blocks, rescale_rows
-from splda.base.work import Runner, on_all_cores
+from splda.base.work import on_all_cores
 from splda.clustering.similarity import Similarity
 from splda.plda.statistics import sum_by_label
 
@@ -45,7 +44,6 @@ def find_neighbours(
     probes: int,
     rng: np.random.Generator,
     level: float = -np.inf,
-    run: Runner | None = None,
 ) -> Neighbours:
     """Find up to k neighbours for each item, among those at least as similar as `level`.
 
@@ -55,10 +53,9 @@ def find_neighbours(
     if cells <= probes:
         centres, homes = np.zeros((cells, items.points.shape[1]), "f"), np.arange(count) % cells
     else:
-        centres = train_centres(items.points, cells, rng)
-        homes = _nearest_centres(items.points, centres, 1)[:, 0]
-    search = Search(items, centres, homes, min(k, count - 1), min(probes, cells), level, 0, count)
-    return run(search) if run and cells > probes else search.run()
+        centres = train_centres(items.points[training_rows(count, cells, rng)], cells)
+        homes = nearest_centres(items.points, centres, 1)[:, 0]
+    return _Search(items, centres, homes, min(k, count - 1), min(probes, cells), level).run()
 
 
 def is_exact(count: int) -> bool:
@@ -91,8 +88,8 @@ def best_of_both(cosines: Similarity, first: np.ndarray, second: np.ndarray) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
-    """The search for the neighbours of the items from `start` to `stop`. `homes` are cells."""
+class _Search:
+    """`homes` are the items' cells."""
 
     items: Similarity
     centres: np.ndarray
@@ -100,16 +97,11 @@ class Search:
     k: int
     probes: int
     level: float
-    start: int
-    stop: int
 
-    def share(self, rows: slice) -> "Search":
-        return replace(self, start=rows.start, stop=rows.stop)
-
-    def run(self, vectors: np.ndarray | None = None) -> Neighbours:
+    def run(self) -> Neighbours:
         cells = _group(np.arange(len(self.items), dtype=np.int32), self.homes, len(self.centres))
         # Queries of one cell visit much the same others, which makes for large products.
-        queries = self.start + np.argsort(self.homes[self.start : self.stop], kind="stable")
+        queries = np.argsort(self.homes, kind="stable")
         parts = [queries[rows] for rows in blocks(len(queries), 1, _QUERIES_AT_ONCE)]
         found = Neighbours.join(on_all_cores(lambda part: self._search(part, cells), parts))
         order = np.argsort(queries)
@@ -117,7 +109,7 @@ class Search:
 
     def _search(self, queries: np.ndarray, cells: list[np.ndarray]) -> Neighbours:
         asking, places = self.items.select(queries), np.arange(len(queries), dtype=np.int32)
-        probed = _nearest_centres(asking.points, self.centres, self.probes)
+        probed = nearest_centres(asking.points, self.centres, self.probes)
         away = probed != self.homes[queries, None]
         to_beat = np.full(len(queries), np.nextafter(np.float32(self.level), np.float32(-np.inf)))
         candidates = []
@@ -188,18 +180,22 @@ def mutual_nearest(
     return edges[(chosen[i[edges]] == edges) & (chosen[j[edges]] == edges)]
 
 
-def train_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    size = min(len(points), max(count * _TRAINING_POINTS_PER_CELL, CELL_SIZE))
-    sample = rescale_rows(points[rng.choice(len(points), size, replace=False)])
-    centres = sample[:count].copy()
+def training_rows(points: int, cells: int, rng: np.random.Generator) -> np.ndarray:
+    size = min(points, max(cells * _TRAINING_POINTS_PER_CELL, CELL_SIZE))
+    return rng.choice(points, size, replace=False)
+
+
+def train_centres(sample: np.ndarray, count: int) -> np.ndarray:
+    """By k-means on the sphere. It takes over the `sample`, which is in random order."""
+    centres = rescale_rows(sample)[:count].copy()
     for _ in range(_TRAINING_ITERATIONS):
-        sums = sum_by_label(sample, _nearest_centres(sample, centres, 1)[:, 0])
+        sums = sum_by_label(sample, nearest_centres(sample, centres, 1)[:, 0])
         used = np.flatnonzero(sums.any(axis=1))
         centres[used] = rescale_rows(sums[used])
     return centres
 
 
-def _nearest_centres(points: np.ndarray, centres: np.ndarray, k: int) -> np.ndarray:
+def nearest_centres(points: np.ndarray, centres: np.ndarray, k: int) -> np.ndarray:
     """The k nearest centres of each point, in no order."""
     nearest = np.empty((len(points), k), np.int32)
     for rows in blocks(len(points), len(centres)):

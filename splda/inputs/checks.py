@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from splda.base.errors import SpldaError
+from splda.base.linalg import blocks
 from splda.formats.kaldi.keys import ALL_KEYS, UsedKeys, first_few
 from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.streams import Filename
@@ -24,9 +25,11 @@ MAX_MISMATCH = 1e7
 LEFT_OUT = "They are left out"
 
 
-def read_within_limits(rspecifier: Filename, used: UsedKeys = ALL_KEYS) -> VectorTable:
+def read_within_limits(
+    rspecifier: Filename, used: UsedKeys = ALL_KEYS, most: int = 0
+) -> VectorTable:
     """Only a fault in the keys that will be `used` is an error."""
-    table = read_vectors(rspecifier, used)
+    table = read_vectors(rspecifier, used, most=most)
     try:
         check_limits(table)
     except SpldaError:
@@ -47,9 +50,10 @@ def check_limits(table: VectorTable) -> None:
 
 
 def _key_beyond(table: VectorTable, limit: float) -> str | None:
-    if float(max(table.vectors.max(), -table.vectors.min())) <= limit:
-        return None
-    return table.keys[np.abs(table.vectors).max(axis=1).argmax()]
+    for rows in blocks(*table.vectors.shape):
+        if float((sizes := np.abs(table.vectors[rows])).max()) > limit:
+            return table.keys[rows.start + sizes.max(axis=1).argmax()]
+    return None
 
 
 def check_dimension(table: VectorTable, dim: int, owner: str) -> None:
@@ -79,7 +83,11 @@ def without_broken(table: VectorTable) -> VectorTable:
 def without(table: VectorTable, mask: np.ndarray) -> VectorTable:
     if not mask.any():
         return table
-    return VectorTable([*compress(table.keys, ~mask)], table.vectors[~mask], table.name)
+    return VectorTable(
+        [*compress(table.keys, ~mask)],
+        table.vectors.take(np.flatnonzero(~mask), axis=0),
+        table.name,
+    )
 
 
 def check_match(table: VectorTable, domain: Domain, owner: str, same_mean: bool = True) -> bool:

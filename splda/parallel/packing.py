@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 import scipy
 
-from splda.clustering.neighbours import Neighbours, Search
-from splda.clustering.similarity import Similarity
+from splda.adaptation.provenance import Provenance
+from splda.clustering.pairs import Pairs
 from splda.diarization.recording import Diarization, WindowLabels
 from splda.diarization.windows import Windows
+from splda.formats.kaldi.stored import StoredVectors
+from splda.large.moves import Move
+from splda.large.regions import Copies, Link, Route
+from splda.large.space import Space
+from splda.large.sweep import Findings, Sweep
 from splda.plda.model import Plda
+from splda.plda.preprocessing import Preprocessing
 from splda.plda.scoring import Scorer, TrialScoring
 from splda.vb.affinities import HeldOutAffinity, MeanFieldAffinity
 from splda.vb.assignments import AssignmentRule
@@ -25,7 +31,8 @@ _CLASSES = {
     for kind in (
         *(Pass, PassResult, AssignmentRule, HeldOutAffinity, MeanFieldAffinity, LatentFrame),
         *(Weights, TrialScoring, Scorer, Plda),
-        *(Reassignment, Moves, Search, Neighbours, Similarity),
+        *(Reassignment, Moves, Provenance, Pairs, Preprocessing, StoredVectors),
+        *(Sweep, Findings, Space, Route, Copies, Link, Move),
         *(Diarization, Windows, WindowLabels),
     )
 }

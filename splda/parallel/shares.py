@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from splda.base.errors import SpldaError
 from splda.base.version import VERSION
-from splda.base.work import Runner, Work, in_process
+from splda.base.work import Runner, Work
 from splda.formats.archive import read_archive, write_archive
 from splda.jobs.launch import DEFAULT_CMD, run_jobs
 from splda.parallel.packing import pack, unpack
-from splda.plda.scoring import TrialScoring
 from splda.plda.statistics import Statistics
 from splda.vb.assignments import from_labels
 from splda.vb.passes import Pass
@@ -39,15 +39,8 @@ class Jobs:
     folder: Path
     scratch: str = "scratch"
 
-    @property
-    def wanted(self) -> bool:
-        return self.nj > 1 or bool(self.cmd)
-
     @contextmanager
     def passes(self, vectors: np.ndarray, name: str) -> Iterator[Runner]:
-        if not self.wanted:
-            yield in_process(vectors)
-            return
         shares, numbers = self._shares(len(vectors)), count(1)
         with self._scratch() as scratch:
             given = _digest([pack(vectors)])
@@ -66,12 +59,10 @@ class Jobs:
         with self.passes(vectors, name) as run_pass:
             return run_pass(Pass(from_labels(labels), with_scatter=True)).statistics()
 
-    def score(self, scoring: TrialScoring, name: str) -> np.ndarray:
-        if not self.wanted:
-            return scoring.run()
-        parts = [scoring.share(trials) for trials in self._shares(len(scoring.enroll_index))]
+    def spread(self, work: Any, size: int, name: str) -> Iterator[Any]:
+        """The results, in order, of work that brings its own data and splits in `size` places."""
         with self._scratch() as scratch:
-            return np.concatenate(list(self._run(scratch, parts, name)))
+            yield from self._run(scratch, [work.share(part) for part in self._shares(size)], name)
 
     def _shares(self, size: int) -> list[slice]:
         edges = np.linspace(0, size, min(self.nj, size) + 1).astype(int).tolist()
@@ -106,10 +97,17 @@ class Jobs:
         if not all(path.exists() for path in results):
             _write(scratch / "shared.npz", shared)
             for job, arrays in enumerate(own, 1):
-                _write(scratch / f"work.{job}.npz", arrays | {"digest": digest})
+                _write(
+                    scratch / f"work.{job}.npz",
+                    arrays | {"digest": digest, "takes_vectors": bool(given)},
+                )
             command = [sys.executable, "-m", "splda", "run-job", str(scratch), "JOB"]
             log = self.folder / "log" / f"{name}.JOB.log"
             run_jobs(self.cmd or DEFAULT_CMD, len(parts), log, command)
+            for job, path in enumerate(results, 1):
+                if not path.exists():
+                    log = log.with_name(f"{name}.{job}.log")
+                    raise SpldaError(f"job {job} was lost, as it left no result; its log is {log}")
         return (unpack(_read(path)) for path in results)
 
 
@@ -118,10 +116,8 @@ def run_job(scratch: Path, job: int) -> None:
     if (path := _result(scratch, str(own["digest"]), job)).exists():
         return
     work = unpack(_read(scratch / "shared.npz") | own)
-    if isinstance(work, TrialScoring):
-        _write(path, pack(work.run()))
-    else:
-        _write(path, pack(work.run(unpack(_read(scratch / f"vectors.{job}.npz")))))
+    vectors = scratch / f"vectors.{job}.npz"
+    _write(path, pack(work.run(unpack(_read(vectors))) if own["takes_vectors"] else work.run()))
 
 
 def _result(scratch: Path, digest: str, job: int) -> Path:

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from splda.base.linalg import matrix_power, mean_variance, rescale_rows, row_dots
+from splda.base.linalg import blocks, matrix_power, mean_variance, rescale_rows, row_dots
 from splda.plda.model import Plda, total_covariance
 from splda.plda.preprocessing import Preprocessing
 
@@ -29,7 +29,8 @@ def broken(vectors: np.ndarray) -> np.ndarray:
     Real sets hold the odd vector of 17 times the usual length, which does no harm. So one that is
     off by a factor of 4 to 50 counts only if such vectors together outweigh a twentieth of the set.
     """
-    squares = row_dots(vectors, vectors)
+    parts = (vectors[rows] for rows in blocks(*vectors.shape))
+    squares = np.hstack([row_dots(part, part) for part in parts] or [np.empty(0)])
     if (is_zero := squares == 0).all():
         return ~is_zero
     logs = np.log(np.maximum(squares, 1e-300, dtype=np.float64)) / 2

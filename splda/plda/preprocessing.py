@@ -13,7 +13,9 @@ from splda.base.linalg import (
     matrix_power,
     mean_variance,
     project,
+    project_roughly,
     rescale_rows,
+    row_dots,
 )
 from splda.plda.model import Plda
 from splda.plda.statistics import Statistics, mean_and_covariance
@@ -70,6 +72,15 @@ class Preprocessing:
         if self.offset.any():
             result += self.offset
         return rescale_rows(result, np.sqrt(len(self.transform))) if self.scales_last else result
+
+    def apply_roughly(self, vectors: np.ndarray) -> np.ndarray:
+        """`apply` in float32 and several times as fast, for vectors that are only compared."""
+        if self.scales_first or not self.scales_last:
+            return self.apply(vectors)
+        result = project_roughly(vectors, self.mean, self.matrix)
+        result += self.offset.astype(np.float32)
+        result /= np.sqrt(row_dots(result, result) / len(self.transform))[:, None].clip(1e-30)
+        return result
 
     def without_transform(self) -> "Preprocessing | None":
         """Centring and length normalisation alone, if a plain matrix stands between them."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.adaptation.driver import ADAPTATION_SETTINGS, Start, first_clusters
+from splda.adaptation.driver import ADAPTATION_SETTINGS, Start
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import Iteration, State
 from splda.backend import Backend
@@ -23,6 +23,7 @@ from splda.recipe.data import DataDir
 from splda.recipe.speakers import read_folder
 from splda.recipe.stage import Stage
 from splda.settings import Settings, names_of_stage
+from splda.solving import first_clusters
 from splda.speakers.names import is_ours
 from splda.store.model_folder import (
     OF_SPEAKERS,
@@ -95,15 +96,18 @@ def start_clusters(
                     start_labels,
                 )
             stage.settings = replace(stage.settings, start="labels")
-        table = domain.data.vectors()
+        table = domain.data.many_vectors()
         digests = domain.digests(table) | _of_list("--start-labels", start_labels)
         if stage.is_up_to_date(digests, _clustering_settings(stage.settings)):
             return
-        problem = domain.pose(table, stage.settings)[1]
+        provenance = read_provenance(table, domain.data.provenance_files)
+        source = Backend.load(domain.model)
         if start_labels:
+            source.check(table)
             found, labels = None, read_start(table, start_labels)
         else:
-            labels = (found := first_clusters(problem, stage.jobs())).labels
+            found = first_clusters(source, table, stage.settings, provenance, stage.jobs())
+            labels = found.labels
         names = speaker_names(int(labels.max()) + 1)
         logger.info("%d clusters", len(names))
         with stage.writing(out / _START_FILE):
@@ -131,7 +135,7 @@ def adapt_model(
     with Stage(3, options, targets, lambda: files_of(out), sources) as stage:
         if stage.is_users_own():
             return
-        settings, table = stage.settings, domain.data.vectors()
+        settings, table = stage.settings, domain.data.many_vectors()
         digests = domain.digests(table)
         is_clustered, is_fresh = _standing(start, digests, settings)
         digests |= _of_list("--known-labels", known_labels) | {
@@ -146,12 +150,13 @@ def adapt_model(
             read_folder(options.keep_names, as_listed=True).known() if options.keep_names else None
         )
 
-        known, labels = read_known(table, known_labels), read_start(table, start)
-        first: np.ndarray | Start = Start(labels) if is_clustered else labels
+        known = read_known(table, known_labels)
         # Known speakers decide which vectors can be copies.
         if is_fresh and not known_labels and settings.method == "vb":
             arrays = read_archive(start.with_name(_START_FILE), "start", _START_VERSION)
-            first = Start(*(arrays[name] for name in Start._fields))
+            first: np.ndarray | Start = Start(*(arrays[name] for name in Start._fields))
+        else:
+            first = Start(read_start(table, start)) if is_clustered else read_start(table, start)
         checkpoint = Checkpoint(out, stage.inputs, stage.warnings)
         provenance = read_provenance(table, domain.data.provenance_files, known.index)
         adapted = Backend.load(domain.model).adapted(
@@ -159,7 +164,6 @@ def adapt_model(
             names=known.names,
             jobs=stage.jobs(),
             after_each=checkpoint.save if settings.method == "vb" else lambda state: None,
-            reread=domain.data.vectors,
         )
         adapted = adapted.named_after(old, known.names) if old else adapted
         assert adapted.found is not None

@@ -43,7 +43,7 @@ def check_data(args: argparse.Namespace, settings: Settings) -> None:
     if settings.start == "labels" and not args.start_labels:
         raise SpldaError(f"{args.config}: start is 'labels', so --start-labels is needed")
     unlabelled = DataDir.unlabelled(args)
-    source, adapt = DataDir(args.source_dir, args.source_spk2utt), unlabelled.vectors()
+    source, adapt = DataDir(args.source_dir, args.source_spk2utt), unlabelled.many_vectors()
     if source.path == NO_SOURCE:
         logger.info("there is no source, so adaptation starts from cosine")
         model_dim = adapt.vectors.shape[1]

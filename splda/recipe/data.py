@@ -18,6 +18,7 @@ from splda.formats.kaldi.trials import Trials, read_trials
 from splda.inputs.checks import check_dimension, read_within_limits
 from splda.inputs.labels import Labels
 from splda.inputs.relations import Lists
+from splda.large import LARGE
 from splda.store.models import recognise
 from splda.verification.score import enrolment_means, scorable
 
@@ -53,6 +54,10 @@ class DataDir:
 
     def vectors(self, used: UsedKeys = ALL_KEYS) -> VectorTable:
         return read_within_limits(self._table_path(), used)
+
+    def many_vectors(self) -> VectorTable:
+        """Those of a large set stay in their files, and are read by indexing."""
+        return read_within_limits(self._table_path(), most=LARGE)
 
     def speakers(self, repeats: bool = False) -> tuple[dict[str, list[str]], str]:
         """The `spk2utt`, made from `utt2spk` if need be, and the name of the file."""

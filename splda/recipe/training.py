@@ -4,8 +4,11 @@ import argparse
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from splda.backend import Backend
 from splda.base.errors import SpldaError
+from splda.base.linalg import blocks
 from splda.conversion import caveats
 from splda.inputs.checks import without_broken
 from splda.inputs.labels import training_set
@@ -34,14 +37,13 @@ def train_source(source: DataDir, from_model: bool, out: Path, options: argparse
 def _do_without(stage: Stage, adapt: Path | None) -> None:
     if adapt is None:
         raise SpldaError("with no source, give --adapt, for the mean of the vectors")
-    table = without_broken(DataDir(adapt).vectors())
+    table = without_broken(DataDir(adapt).many_vectors())
     if stage.is_up_to_date({"the data in adapt/, for want of a source,": of_table(table)}):
         return
     if stage.settings.transform != "none":
         logger.warning("the setting 'transform' is ignored: it takes a labelled source")
-    model = Backend.isotropic(table.vectors.shape[1]).recentred(
-        table.vectors.mean(axis=0, dtype=float)
-    )
+    sums = [table.vectors[rows].sum(axis=0, dtype=float) for rows in blocks(*table.vectors.shape)]
+    model = Backend.isotropic(len(sums[0])).recentred(np.sum(sums, axis=0) / len(table))
     with stage.writing_model() as folder:
         model.write(folder)
 

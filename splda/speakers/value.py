@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from splda.base.errors import SpldaError
+from splda.base.linalg import blocks
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 from splda.inputs.labels import as_utt2spk
 from splda.plda.statistics import sum_by_label
 from splda.speakers.names import NameBook, checksum
 
-_SAMPLE = 4000
+_SAMPLE, _AT_ONCE = 4000, 1 << 21
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,13 +132,15 @@ class Speakers:
     def _means(
         self, vectors: np.ndarray, labels: np.ndarray, gains: np.ndarray, count: int
     ) -> np.ndarray:
-        means = np.zeros((count, self.means.shape[1]), np.result_type(self.means, vectors))
+        means = np.zeros((count, self.means.shape[1]), np.result_type(self.means, vectors.dtype))
         means[: len(self.means)] = self.means
-        touched, owners = np.unique(labels, return_inverse=True)
-        held = np.append(self.counts, np.zeros(count - len(self.names)))[touched, None]
-        weighted = vectors if (gains == 1).all() else vectors * gains.astype(means.dtype)[:, None]
-        sums = held * means[touched] + sum_by_label(weighted, owners)
-        means[touched] = sums / (held + np.bincount(owners, gains)[:, None])
+        held = np.append(self.counts, np.zeros(count - len(self.names)))
+        for rows in blocks(len(labels), means.shape[1], _AT_ONCE):  # They may be in their files.
+            touched, owners = np.unique(labels[rows], return_inverse=True)
+            weighted = vectors[rows] * gains[rows, None].astype(means.dtype)
+            sums = held[touched, None] * means[touched] + sum_by_label(weighted, owners)
+            held[touched] += np.bincount(owners, gains[rows])
+            means[touched] = sums / np.maximum(held[touched, None], 1e-30)
         return means
 
     def noting(self, kind: str, content: bytes) -> "Speakers":

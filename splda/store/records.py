@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from splda.base.errors import SpldaError
+from splda.base.linalg import blocks
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import read_bytes, write_text
 from splda.settings import Settings, as_text
@@ -119,7 +120,10 @@ def fingerprint(inputs: dict[str, str]) -> str:
 
 # Data is digested as read and not as stored, since an scp says nothing of the arks behind it.
 def of_table(table: VectorTable) -> str:
-    return digest("\n".join(table.keys).encode(), table.vectors)
+    hashed = hashlib.sha256("\n".join(table.keys).encode())
+    for rows in blocks(*table.vectors.shape):
+        hashed.update(np.ascontiguousarray(table.vectors[rows]).data)
+    return hashed.hexdigest()[:32]
 
 
 def of_files(paths: Iterable[Path]) -> str:

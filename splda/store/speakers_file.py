@@ -51,7 +51,7 @@ def write_speakers(folder: Path, speakers: Speakers) -> None:
 
 def write_confidence(spec: Filename, speakers: Speakers) -> None:
     pairs = zip(speakers.keys, speakers.confidence.tolist(), strict=True)
-    write_list(spec, [(key, f"{share:.4f}") for key, share in pairs if share >= 0], None)
+    write_list(spec, ((key, f"{share:.4f}") for key, share in pairs if share >= 0), None)
 
 
 def write_rows(path: Filename, rows: Iterable[Sequence[str]]) -> None:

@@ -38,7 +38,7 @@ _STATE_LAYOUT = {
     "within": "d d",
     "history": "iterations columns",
 }
-_SPEAKERS_LAYOUT = {"y_rotation": "n_y n_y", "y_means": "M n_y", "y_variances": "M n_y"}
+_SPEAKERS_LAYOUT = {"y_rotation": "n_y n_y", "y_means": "y n_y", "y_variances": "y n_y"}
 _MODEL_LAYOUT = {"exported_mean": "D", "exported_transform": "D D", "exported_psi": "D"}
 _CHOICE_LAYOUT = {"exported_shrinkage": "", "held_out_errors": "systems", "review": "P two"}
 _BAYES_LAYOUT = {
@@ -169,6 +169,7 @@ def _check_state(saved: Archive) -> None:
     is_bayes, sizes = str(saved["model"]) == "bayes", {"columns": 6}
     saved.check(_STATE_LAYOUT | (_BAYES_LAYOUT if is_bayes else {}), sizes)
     saved.check(_SPEAKERS_LAYOUT if saved.keys() & _SPEAKERS_LAYOUT.keys() else {}, sizes)
+    saved.require(sizes.get("y", 0) in (0, sizes["M"]), "y_means")
     saved.require(sizes.get("n_y", sizes["n_y+1"] - 1) + 1 == sizes["n_y+1"], "loadings")
     saved.require(saved["shift"].shape == () and saved["shift"].dtype.kind == "f", "shift")
     saved.require(saved["lifted"].shape == (), "lifted")

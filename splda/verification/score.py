@@ -51,7 +51,9 @@ def score(
     if trials is None:
         scores = scorer.pair(work.enroll, work.test, counts).matrix()
     else:
-        scores = jobs.score(work, log) if jobs else work.run()
+        scores = (
+            np.hstack([*jobs.spread(work, len(work.enroll_index), log)]) if jobs else work.run()
+        )
     if cohort is None:
         return scores, scores
 

@@ -70,11 +70,6 @@ def test_every_part_of_the_ablation_can_be_taken_out(small_task):
     assert set(ablation.PARTS) <= set(table)
 
 
-def test_the_search_study_shows_full_recall_where_every_cell_is_searched():
-    _, table = tables("search_peers.py", "--size=3000", "--only=splda, 24")
-    assert table["splda, 24 cells"][1] == "1.00"
-
-
 def test_the_table_of_shapes_agrees_with_the_recipe(small_task, small_run):
     _, table = tables("shapes.py", "--shapes=given,singles", "--per-task", small_task)
     given = dict(zip(table["shape"], map(float, table["given, data"]), strict=True))
@@ -150,6 +145,14 @@ def test_hard_speakers_are_a_task_whose_truth_scores_1(tmp_path):
     np.save(tmp_path / "labels.npy", truth)
     count, score, _ = benchmark_tasks.judge(tmp_path / "hard", tmp_path / "labels.npy")
     assert (len(truth), numbers(count), score) == (500, [len(set(truth))] * 2, "1.000")
+
+
+def test_the_benchmark_runs_the_recipe_in_jobs_on_invented_voices(small_task, tmp_path):
+    _, table = tables(
+        "benchmark.py", tmp_path, "--parts=jobs", f"--voices={small_task}", "--many=300"
+    )
+    truth = {speaker for _, speaker in rows(tmp_path / "many300/reference/utt2spk")}
+    assert numbers(table["many300"][2])[1] == len(truth) and float(table["many300"][3]) > 0.5
 
 
 def test_a_whole_pool_is_a_task(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 
 from splda import SpldaError
 from splda.parallel import shares
+from splda.plda.statistics import Statistics
 
 
 @pytest.mark.parametrize("changed", ["vectors", "labels"])
@@ -28,5 +29,5 @@ def test_results_from_before_a_change_are_not_used(changed, tmp_path, monkeypatc
     doomed.clear()
     given[changed] = given[changed][::-1]
     got = jobs.statistics(**given, name="again")
-    want = shares.Jobs("", 1, tmp_path).statistics(**given, name="alone")
+    want = Statistics.of_labels(**given)
     np.testing.assert_allclose(got.within_scatter, want.within_scatter)

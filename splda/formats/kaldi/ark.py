@@ -36,7 +36,7 @@ def read_ark(
         try:
             if is_text_table(cursor.peek(_HEAD_BYTES)):
                 return rows.take_all(text_vectors(cursor.rest(), name))
-            for keys, vectors in _parse_batches(cursor, name):
+            for keys, vectors in parse_batches(cursor, name):
                 rows.extend(keys, vectors)
         except FormatError as error:
             if not (permissive and rows.keys):
@@ -58,7 +58,7 @@ def write_ark(specifier: WriteSpecifier, entries: Iterable[tuple[bytes, bytes]])
             position += len(key) + 1 + len(value)
 
 
-def _parse_batches(cursor: Cursor, name: str) -> Iterator[tuple[list[str], np.ndarray]]:
+def parse_batches(cursor: Cursor, name: str) -> Iterator[tuple[list[str], np.ndarray]]:
     """Parse one entry with every check, then in one step the entries like it that follow."""
     if cursor.peek(2) == BINARY_MARK:
         raise FormatError(f"{name} is not a table: it holds one Kaldi object, with no key")

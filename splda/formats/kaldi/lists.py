@@ -93,11 +93,11 @@ def read_num_utts(spec: Filename, used: UsedKeys = ALL_KEYS) -> dict[str, int]:
 
 
 def write_utt2spk(spec: Filename, mapping: Mapping[str, str]) -> None:
-    write_list(spec, list(mapping.items()))
+    write_list(spec, mapping.items())
 
 
 def write_spk2utt(spec: Filename, mapping: Mapping[str, Sequence[str]]) -> None:
-    write_list(spec, [(speaker, *keys) for speaker, keys in mapping.items()], _SPK2UTT)
+    write_list(spec, ((speaker, *keys) for speaker, keys in mapping.items()), _SPK2UTT)
 
 
 def utt2spk_to_spk2utt(utt2spk: Mapping[str, str]) -> dict[str, list[str]]:

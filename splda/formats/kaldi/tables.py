@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from splda.formats.kaldi.specifiers import (
     parse_rspecifier,
     parse_wspecifier,
 )
+from splda.formats.kaldi.stored import locate
 from splda.formats.numpy_files import numpy_vectors
 from splda.formats.streams import BLOCK_SIZE, Filename, input_name, output_name
 
@@ -76,12 +78,13 @@ class VectorTable:
 
 
 def read_vectors(
-    rspecifier: Filename, used: UsedKeys = ALL_KEYS, repeats: bool = False
+    rspecifier: Filename, used: UsedKeys = ALL_KEYS, repeats: bool = False, most: int = 0
 ) -> VectorTable:
     """Read a whole table: float32 if no entry has more precision, and float64 otherwise.
 
     A fault outside the keys that will be `used` is a warning, and then only those are given.
-    With `repeats`, for a reader that needs no keys, they need not be distinct.
+    With `repeats`, for a reader that needs no keys, they need not be distinct. Over `most` vectors,
+    if that is given, may be left in their files as `StoredVectors`.
     """
     specifier = parse_rspecifier(rspecifier)
     parts, name = [specifier], input_name(specifier.rxfilename)
@@ -90,7 +93,9 @@ def read_vectors(
         parts = [parse_rspecifier(file) for file in files]
         name = str(files[0]) if len(files) == 1 else f"{files[0]} to {files[-1].name}"
     try:
-        if len(parts) == 1:
+        if most and (located := locate(parts, most)):
+            keys, vectors, line_numbers = located[0], cast(np.ndarray, located[1]), None
+        elif len(parts) == 1:
             keys, vectors, line_numbers = _read_part(parts[0], used)
         else:
             rows = TableRows(name, used)
@@ -158,7 +163,7 @@ def _check_table(
         if not repeats:
             raise SpldaError(fault)
         logger.warning("%s. Each entry counts", fault)
-    step = max(1, BLOCK_SIZE // vectors[0].nbytes)
+    step = max(1, BLOCK_SIZE // vectors[:1].nbytes)
     for start in range(0, len(vectors), step):
         finite = np.isfinite(vectors[start : start + step])
         if not finite.all():

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, zip_longest
+from itertools import chain, islice, zip_longest
 
 from splda.base.errors import SpldaError
 from splda.formats.dialect import SAMPLE_ROWS
@@ -25,8 +25,8 @@ from splda.formats.streams import (
     input_name,
     is_specifier,
     open_blocks,
+    open_output,
     output_name,
-    write_text,
 )
 from splda.formats.text import MAX_LINE_BYTES, lines_of
 from splda.formats.titles import Kind
@@ -35,6 +35,7 @@ logger = logging.getLogger(__name__)
 
 _BINARY_INTEGERS = re.compile(KEY_PATTERN + b" " + BINARY_MARK + b"\x04")
 UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"), blank="speaker")
+_ROWS_AT_ONCE = 100_000
 _SKIPPED_KEY = re.compile("#+|\ufeff.*")  # A comment, or a byte-order mark.
 
 
@@ -55,16 +56,30 @@ def open_list(spec: Filename, kind: Kind) -> Iterator[Sheet]:
         yield Sheet(lines_of(blocks, name), name, kind)
 
 
-def write_list(spec: Filename, rows: Sequence[Sequence[str]], kind: Kind | None = UTT2SPK) -> None:
+def write_list(spec: Filename, rows: Iterable[Sequence[str]], kind: Kind | None = UTT2SPK) -> None:
     """Write text, which is also the binary form of Kaldi's tokens. We read none of `kind` None."""
     target = parse_wspecifier(spec) if is_specifier(spec) else WriteSpecifier(spec)
-    encode_keys(chain.from_iterable(rows), f"cannot write {output_name(target.ark)}")
-    if kind:
-        check_read_back(rows[:SAMPLE_ROWS], (row[0] for row in rows), kind, output_name(target.ark))
+    parts = _checked_parts(iter(rows), kind, output_name(target.ark))
+    parts = chain([next(parts, [])], parts)  # Most faults then show before anything is opened.
     if target.scp is None:
-        write_text(target.ark, "".join(" ".join(row) + "\n" for row in rows))
+        with open_output(target.ark) as stream:
+            for part in parts:
+                stream.write("".join(" ".join(row) + "\n" for row in part).encode())
     else:
+        rows = chain.from_iterable(parts)
         write_ark(target, ((key.encode(), f"{' '.join(rest)}\n".encode()) for key, *rest in rows))
+
+
+def _checked_parts(
+    rows: Iterator[Sequence[str]], kind: Kind | None, name: str
+) -> Iterator[list[Sequence[str]]]:
+    head = SAMPLE_ROWS
+    while part := list(islice(rows, _ROWS_AT_ONCE)):
+        encode_keys(chain.from_iterable(part), f"cannot write {name}")
+        if kind:
+            check_read_back(part[:head], (row[0] for row in part), kind, name)
+        head = 0
+        yield part
 
 
 def check_read_back(
