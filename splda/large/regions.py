@@ -16,7 +16,8 @@ from splda.plda.identification import search
 from splda.plda.model import Plda
 from splda.vb.assignments import from_labels
 
-_NEIGHBOURS = 3
+# A crowd that a poor model takes for one speaker would gain a vector in each sweep, without end.
+_NEIGHBOURS, _SWEEPS = 3, 32
 # Nats that two lone vectors are lent. A true pair goes on to gather its speaker's other vectors,
 # and a false one falls apart at the next move.
 _BIRTH = 2.0
@@ -80,20 +81,21 @@ class Link:
         ).ravel()
         i, worth = heads.repeat(_NEIGHBOURS), self._worth(counts, sums)
         level = max(_ONE_VOICE, self.space.rare_cosine(self.log_alpha + _RARITY))
-        while True:
+        for _ in range(_SWEEPS):
             i, j = np.divmod(np.unique((np.minimum(i, j) * size + np.maximum(i, j))[i != j]), size)
             joined = self._worth(together := counts[i] + counts[j], sums[i] + sums[j])
             gains = joined - worth[i] - worth[j] + _BIRTH * (together == 2)
             cosines = self.space.cosines(sums[i], sums[j])
             gains = np.maximum(gains, np.where(cosines > level, cosines, -np.inf))
             if not len(pairs := mutual_nearest(i, j, gains, np.zeros(size))):
-                return roots(heads)
+                break
             kept, gone, touched = i[pairs], j[pairs], np.zeros(size, bool)
             sums[kept] += sums[gone]
             counts[kept], worth[kept], heads[gone] = together[pairs], joined[pairs], kept
             touched[kept] = touched[gone] = True
             is_open = (gains > 0) | touched[i] | touched[j]
             i, j = heads[i[is_open]], heads[j[is_open]]
+        return roots(heads)
 
     def _worth(self, counts: np.ndarray, sums: np.ndarray) -> np.ndarray:
         """Each speaker's term in the log probability of the vectors and their partition."""
