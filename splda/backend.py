@@ -69,6 +69,7 @@ from splda.store.models import read_model, write_model
 from splda.store.speakers_file import SPEAKERS_FILE, read_speakers, write_speakers
 from splda.store.state_file import SavedState, read_state, write_source
 from splda.store.transaction import locked
+from splda.store.unadapted import read_unadapted, write_unadapted
 from splda.verification.score import score
 from splda.verification.train import statistics_of, train_model
 
@@ -93,10 +94,12 @@ class Backend(RawModel):
     Attributes:
         found: the speakers that `adapt` found, if it made this back end.
         speakers: those speakers, as `assign` and the edits have changed them since.
+        unadapted: the model that it was adapted from, which diarizes.
     """
 
     found: Adaptation | None = field(default=None, repr=False)
     speakers: Speakers | None = field(default=None, repr=False)
+    unadapted: RawModel | None = field(default=None, repr=False)
 
     @classmethod
     def load(cls, path: PathName) -> "Backend":
@@ -291,7 +294,8 @@ class Backend(RawModel):
         """
         table = as_table(vectors, "vectors")
         timeline = Timeline.given(as_segments(segments, table))
-        return diarize(self, table, timeline, Bounds(num_speakers, min_speakers, max_speakers))
+        bounds = Bounds(num_speakers, min_speakers, max_speakers)
+        return diarize(self.unadapted or self, table, timeline, bounds)
 
     def link(
         self,
@@ -321,7 +325,8 @@ class Backend(RawModel):
     def read(cls, path: Path) -> "Backend":
         """Only what it takes to score. With no `mean.vec`, the mean is empty until `recentred`."""
         with locked(path):
-            return cls(*read_model(path), name=name_of(path))
+            model = cls(*read_model(path), name=name_of(path))
+            return replace(model, unadapted=read_unadapted(path, model))
 
     def with_speakers_of(
         self, folder: Path, as_listed: bool = False, vectors: VectorTable | None = None
@@ -343,6 +348,8 @@ class Backend(RawModel):
             self.found.save(folder / STATE_FILE)
         if self.speakers:
             write_speakers(folder, self.speakers)
+        if self.unadapted:
+            write_unadapted(folder, self.unadapted, self.plda)
 
     @classmethod
     def trained(
@@ -391,6 +398,7 @@ class Backend(RawModel):
         model, state = solving.adapt(
             self, raw, settings, known, provenance, start, earlier, jobs, after_each
         )
+        model = replace(model, unadapted=self.unadapted or RawModel(self.preprocessing, self.plda))
         names = NameBook().issue(names, state.responsibilities.shape[1])[1]
         speakers = Speakers.of(raw, state.labels, names, state.confidence, state.originals)
         saved = SavedState(state, raw.keys, speakers.names) if keyed else SavedState(state, [], [])

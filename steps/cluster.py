@@ -55,7 +55,7 @@ def main(argv: list[str]) -> None:
     timeline = args.segments and Timeline.read(table, args.segments, bool(args.rttm_out))
 
     if timeline and (is_folder or args.rttm_out) and not is_kaldis and options == KaldiOptions():
-        labels = diarize(model, table, timeline, bounds) + 1
+        labels = diarize(model.unadapted or model, table, timeline, bounds) + 1
     else:
         if timeline and not recordings:
             recordings = [(name, rows) for (name, _), rows in timeline.sides.items()]

@@ -20,6 +20,7 @@ from splda.formats.folders import find
 from splda.formats.rttm import write_rttm
 from splda.formats.streams import check_writable
 from splda.inputs.checks import read_within_limits
+from splda.inputs.raw_model import RawModel
 from splda.recordings.diarize import diarize
 from splda.recordings.turns import Timeline
 from splda.store.models import read_plda, recognise
@@ -47,10 +48,10 @@ def main(argv: list[str]) -> None:
     write_rttm(args.rttm_out, timeline.turns(labels + 1, args.rttm_channel))
 
 
-def _read_model(path: Path) -> Backend:
+def _read_model(path: Path) -> RawModel:
     if path.is_file() and not recognise(path):
         return Backend.as_given(read_plda(path), str(path))
-    return Backend.read(path)
+    return (model := Backend.read(path)).unadapted or model
 
 
 if __name__ == "__main__":

@@ -10,10 +10,11 @@ Examples:
 """
 
 import os
+import shutil
 import sys
 from collections import defaultdict
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 
 import numpy as np
 from processes import Command, measure
@@ -50,15 +51,15 @@ def main(argv: list[str]) -> None:
     vbx, home = args.vbx and args.vbx.resolve() / "VBx", Path.cwd()
     print_header("system", "hop", "DER", "of it confusion", "error in the count", "CPU, s")
     for hop in args.hops:
-        with TemporaryDirectory() as scratch:
-            os.chdir(scratch)
-            _lay_out(table, timeline, hop)
-            for name, command in (systems | ({"VBx": _vbx(vbx)} if vbx else {})).items():
-                cost = measure([command])
-                errors = diarization_errors(reference, read_rttm("out"))
-                print_row(name, hop, *(f"{x:.2f}" for x in (*errors, cost.cpu)))
-                Path("out/all.rttm").unlink(missing_ok=True)
-            os.chdir(home)
+        os.chdir(scratch := mkdtemp())  # It stays, with its log, if a system fails.
+        _lay_out(table, timeline, hop)
+        for name, command in (systems | ({"VBx": _vbx(vbx)} if vbx else {})).items():
+            cost = measure([command])
+            errors = diarization_errors(reference, read_rttm("out"))
+            print_row(name, hop, *(f"{x:.2f}" for x in (*errors, cost.cpu)))
+            Path("out/all.rttm").unlink(missing_ok=True)
+        os.chdir(home)
+        shutil.rmtree(scratch)
 
 
 def _lay_out(table: VectorTable, timeline: Timeline, hop: int) -> None:

@@ -12,8 +12,9 @@ from splda.plda.preprocessing import Preprocessing
 from splda.store.records import RECORD_FILE
 from splda.store.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit, as_plda
 from splda.store.transaction import settle
+from splda.store.unadapted import UNADAPTED_FILE
 
-MODEL_FILES = (*KALDI.files, *PYANNOTE.files)
+MODEL_FILES = (*KALDI.files, *PYANNOTE.files, UNADAPTED_FILE)
 
 
 def read_plda(rxfilename: Filename) -> Plda:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ from diarization import diarization_errors
 from splda import Backend, SpldaError
 from splda.formats.kaldi.tables import write_vectors
 from splda.formats.rttm import read_rttm
+from splda.plda.model import Plda
+from splda.store.models import write_plda
 from tests.harness import rows, step, write_rows
 
 VOICES = 1 + 2 * np.random.default_rng(0).normal(size=(300, 32))
@@ -56,6 +59,19 @@ def test_cluster_gives_the_same_turns_until_it_has_a_threshold():
     assert rows("turns") == rows("out") and {row[2] for row in rows("out")} == {"0"}
     step("cluster", *options, "--config=zero.yaml", "model", "w", "labels")
     assert len(rows("turns")) == len(SEGMENTS)
+
+
+def test_an_adapted_folder_diarizes_as_its_source_until_its_model_is_replaced(model):
+    deaf = Plda(model.plda.mean, model.plda.transform, np.append(1.0, np.zeros(model.plda.dim - 1)))
+    twice = model.adapt(said_by(np.arange(200) % 20)).adapt(WINDOWS)
+    replace(twice, plda=deaf, found=None).save("adapted")
+    assert speakers("--model=adapted") == ["1212", "1231", "1"]
+    step("cluster", "--segments=w/segments", "--rttm-out=turns", "adapted", "w", "labels")
+    assert rows("turns") == rows("out")
+    labels = Backend.load("adapted").diarize(WINDOWS, SEGMENTS)
+    assert labels.tolist() == model.diarize(WINDOWS, SEGMENTS).tolist()
+    write_plda("adapted/plda", replace(deaf, psi=2 * deaf.psi))
+    assert speakers("--model=adapted") != ["1212", "1231", "1"]
 
 
 def test_counts_and_bounds_hold_for_all_recordings_or_for_each():
