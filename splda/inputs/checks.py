@@ -51,8 +51,9 @@ def check_limits(table: VectorTable) -> None:
 
 def _key_beyond(table: VectorTable, limit: float) -> str | None:
     for rows in blocks(*table.vectors.shape):
-        if float((sizes := np.abs(table.vectors[rows])).max()) > limit:
-            return table.keys[rows.start + sizes.max(axis=1).argmax()]
+        block = table.vectors[rows]
+        if float(max(block.max(), -block.min())) > limit:
+            return table.keys[rows.start + np.abs(block).max(axis=1).argmax()]
     return None
 
 
