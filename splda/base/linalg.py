@@ -1,6 +1,7 @@
 """Operations on covariance matrices, and on tall arrays a block at a time."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -85,6 +86,9 @@ def shrink(covariance: np.ndarray, share: float) -> np.ndarray:
 
 def floor_variances(covariance: np.ndarray, floor: float) -> np.ndarray:
     """Raise every eigenvalue to `floor` at least."""
+    with suppress(np.linalg.LinAlgError):  # Mostly none is below it, which is quick to see.
+        np.linalg.cholesky(covariance - floor * np.eye(len(covariance)))
+        return symmetric(covariance)
     variances, axes = np.linalg.eigh(symmetric(covariance))
     return (axes * np.maximum(variances, floor)) @ axes.T
 
@@ -98,6 +102,8 @@ def matrix_power(covariance: np.ndarray, exponent: float) -> np.ndarray:
 
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """An L with LLᵀ = covariance, which may be singular."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(covariance)
     variances, axes = np.linalg.eigh(symmetric(covariance))
     return axes * np.sqrt(np.maximum(variances, 0))
 

@@ -33,7 +33,10 @@ class Plda:
     @classmethod
     def from_covariances(cls, mean: np.ndarray, between: np.ndarray, within: np.ndarray) -> "Plda":
         """The model with VVᵀ = `between` and W⁻¹ = `within`, each (d, d)."""
-        psi, transform = diagonalise(between, within)
+        return cls.from_axes(mean, *diagonalise(between, within))
+
+    @classmethod
+    def from_axes(cls, mean: np.ndarray, psi: np.ndarray, transform: np.ndarray) -> "Plda":
         # An eigenvector's sign is arbitrary. Fixing it keeps near-equal models near-equal files.
         largest = transform[np.arange(len(psi)), np.abs(transform).argmax(axis=1)]
         psi = np.where(psi > _ZERO_PSI * psi[0], psi, 0.0)
@@ -59,22 +62,23 @@ class Plda:
         """V, (d, n_y)."""
         return (self._axes * np.sqrt(self.psi))[:, self.psi > 0]
 
-    @property
+    @cached_property
     def between(self) -> np.ndarray:
         """VVᵀ, (d, d)."""
         return symmetric((self._axes * self.psi) @ self._axes.T)
 
-    @property
+    @cached_property
     def within(self) -> np.ndarray:
         """W⁻¹, (d, d)."""
         return self._axes @ self._axes.T
 
-    @property
+    @cached_property
     def is_isotropic(self) -> bool:
         """Whether it treats all directions alike, as cosine does."""
+        if not np.allclose(self.psi, self.psi[0]):
+            return False
         precision = self.transform.T @ self.transform / np.sum(self.transform[0] ** 2)
-        is_round = np.allclose(precision, np.eye(self.dim), atol=1e-5)
-        return is_round and np.allclose(self.psi, self.psi[0])
+        return np.allclose(precision, np.eye(self.dim), atol=1e-5)
 
     def moved(self, offset: np.ndarray) -> "Plda":
         return Plda(self.mean + offset, self.transform, self.psi)

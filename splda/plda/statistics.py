@@ -46,13 +46,16 @@ class Statistics:
 
     @classmethod
     def of_singletons(cls, vectors: np.ndarray, chosen: np.ndarray) -> "Statistics":
-        """The vectors of a mask, each its own speaker, in d + 1 rows."""
+        """The vectors of a mask, each its own speaker, in d + 1 rows or fewer."""
         count, dim = int(chosen.sum()), vectors.shape[1]
+        if count <= dim:
+            few = vectors[chosen].astype(np.float64)
+            return cls.of_speakers(np.ones(count), few, few.T @ few)
         total, squares = np.zeros(dim), np.zeros((dim, dim))
         for rows in blocks(*vectors.shape):
             block = vectors[rows][chosen[rows]].astype(np.float64)
             total, squares = total + block.sum(axis=0), squares + block.T @ block
-        mean = total / max(count, 1)
+        mean = total / count
         sums, scales = _group_rows(count, mean, squares - np.outer(total, mean))
         return cls(np.ones(len(sums)), sums, scales, squares)
 

@@ -1,7 +1,9 @@
 """The VB iteration, for both of the paper's models and both ways to update q(θ)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from splda.vb.assignments import Responsibilities
 from splda.vb.parameters import Parameters, Regulariser
 from splda.vb.speakers import Accumulators, SpeakerPosterior
 from splda.vb.weights import Weights
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class VariationalBayes(ABC):
     known: np.ndarray
     regularise: Regulariser
     settings: VbSettings
+    _recent: dict[str, tuple[tuple, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @abstractmethod
     def begin(
@@ -125,13 +130,18 @@ class VariationalBayes(ABC):
 
     def accumulate(self, q: Posterior) -> Accumulators:
         """The primed accumulators: those of the new data, plus η times the source's."""
-        new = Accumulators.of(q.statistics, q.speakers)
-        return new + Accumulators.of(self.source, q.source_speakers)
+        new = self._once("new", Accumulators.of, q.statistics, q.speakers)
+        return new + self._once("source", Accumulators.of, self.source, q.source_speakers)
 
     def _infer_speakers(
         self, parameters: Parameters, statistics: Statistics, kappa: float
     ) -> tuple[SpeakerPosterior, SpeakerPosterior]:
-        return (
-            SpeakerPosterior.infer(parameters.expectations, statistics, kappa),
-            SpeakerPosterior.infer(parameters.expectations, self.source, kappa),
-        )
+        infer, expectations = SpeakerPosterior.infer, parameters.expectations
+        source_speakers = self._once("source speakers", infer, expectations, self.source, kappa)
+        return infer(expectations, statistics, kappa), source_speakers
+
+    def _once(self, name: str, work: Callable[..., _Value], *values: Any) -> _Value:
+        """Updates in a row often need the same product, which takes d³. Values never change."""
+        if name not in self._recent or self._recent[name][0] != values:
+            self._recent[name] = values, work(*values)
+        return self._recent[name][1]

@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from splda.base.linalg import floor_variances, mean_variance, shrink
+from splda.base.linalg import floor_variances, shrink
 from splda.plda.model import Plda
 from splda.vb.speakers import Accumulators, Expectations
 
@@ -18,8 +18,6 @@ class Regulariser:
     shrinkage: float = 0.0
 
     def __call__(self, within: np.ndarray) -> np.ndarray:
-        if self.shrinkage * mean_variance(within) > self.floor:  # Shrinking alone will reach it.
-            return shrink(within, self.shrinkage)
         return floor_variances(shrink(within, self.shrinkage), self.floor)
 
 

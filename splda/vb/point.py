@@ -11,6 +11,8 @@ from splda.plda.model import Plda
 from splda.vb.parameters import Regulariser, aligned_loadings, with_offset
 from splda.vb.speakers import Accumulators, Expectations
 
+_WELL_POSED = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class PointEstimate:
@@ -27,6 +29,10 @@ class PointEstimate:
 
     def to_plda(self) -> Plda:
         speaker_space, mean = self.loadings[:, :-1], self.loadings[:, -1]
+        frame = self.expectations.frame
+        if len(frame.gains) == len(mean) and frame.gains[0] > _WELL_POSED * frame.gains[-1]:
+            transform = (frame.projection / np.sqrt(frame.gains)).T  # The axes of q(Y) serve.
+            return Plda.from_axes(mean, frame.gains[::-1], transform[::-1])
         return Plda.from_covariances(mean, speaker_space @ speaker_space.T, self.within)
 
     @cached_property

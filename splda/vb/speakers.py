@@ -103,9 +103,8 @@ class Accumulators:
         def second_moment(weights: np.ndarray) -> np.ndarray:
             weighted = factors * np.sqrt(weights)[:, None]
             moment = weighted.T @ weighted
-            moment[:-1, :-1] += (
-                rotation * ((weights * multiplicity) @ speakers.variances) @ rotation.T
-            )
+            spread = rotation * np.sqrt((weights * multiplicity) @ speakers.variances)
+            moment[:-1, :-1] += spread @ spread.T
             return moment
 
         return cls(
