@@ -76,10 +76,10 @@ run_stage 4 scores/log/score_unadapted.log \
   --adapt="$adapt" --cosine-out="$exp/scores/cosine" \
   "$exp/source" "$enroll" "$test" "$trials" "$exp/scores/unadapted"
 
-# --adapt and --source-model are read only for AS-norm and calibration.
+# This writes scores/calibrated too. --adapt is read only for AS-norm.
 run_stage 4 scores/log/score_trials.log \
   splda score-trials --config="$config" --nj="$nj" --cmd="$cmd" \
-  --enroll-spk2utt="$enroll_spk2utt" --adapt="$adapt" --source-model="$exp/source" \
+  --enroll-spk2utt="$enroll_spk2utt" --adapt="$adapt" \
   "$exp/adapt" "$enroll" "$test" "$trials" "$exp/scores/adapted"
 
 run_stage 5 log/evaluate.log \

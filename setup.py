@@ -39,7 +39,7 @@ setup(
     # splda would hide the package from any Python started in the folder above it.
     package_dir={"": "."},
     packages=find_packages(include=["splda", "splda.*"]),
-    package_data={"splda": ["py.typed", "clustering/rules.npz"]},
+    package_data={"splda": ["py.typed"]},
     # Each is `name>=floor`. .ci/run runs the recipe on exactly these floors.
     install_requires=[
         "numpy>=1.23",

@@ -19,7 +19,7 @@
 
 # Each round clusters afresh with the model so far, then runs this many iterations of VB.
 # rounds: 3
-# iterations: 2
+# iterations: 1
 
 # Count vectors that are far too alike to be independent as one.
 # find_copies: true

@@ -41,7 +41,6 @@ from splda.parallel import jobs_in
 from splda.plda.mismatch import broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
-from splda.plda.scoring import Scorer
 from splda.plda.statistics import renumber
 from splda.recordings.bounds import Bounds, Count
 from splda.recordings.diarize import diarize
@@ -52,7 +51,6 @@ from splda.speakers.assignment import assign, counts_to_match, recognise
 from splda.speakers.audit import Audit, audit
 from splda.speakers.edits import Edit, edited
 from splda.speakers.inheritance import inherit
-from splda.speakers.known import Recogniser
 from splda.speakers.names import NameBook
 from splda.speakers.roster import Roster
 from splda.speakers.value import Speakers
@@ -64,14 +62,16 @@ from splda.store.model_folder import (
     name_of,
     read_beside,
     saving,
+    scale_of,
 )
 from splda.store.models import read_model, write_model
+from splda.store.scale_file import write_scale
 from splda.store.speakers_file import SPEAKERS_FILE, read_speakers, write_speakers
 from splda.store.state_file import SavedState, read_state, write_source
 from splda.store.transaction import locked
 from splda.store.unadapted import read_unadapted, write_unadapted
 from splda.verification.score import score
-from splda.verification.train import statistics_of, train_model
+from splda.verification.train import statistics_of, train_model, train_scale
 
 if TYPE_CHECKING:
     from splda.parallel.shares import Jobs
@@ -205,21 +205,26 @@ class Backend(RawModel):
         *,
         num_utts: ArrayLike = 1,
         cohort: ArrayLike | None = None,
+        calibrated: bool = False,
         **settings: Any,
     ) -> np.ndarray:
         """The log-likelihood ratio of every enrolment vector with every test vector, (E, T).
 
         An enrolment vector is the mean of `num_utts` utterances: one number, or one for each.
-        With a `cohort` of vectors, the scores are those after AS-norm.
+        With a `cohort` of vectors, the scores are those after AS-norm. They are Kaldi's unless
+        `calibrated`, which puts them on the back end's scale, where a threshold means what it says.
         Settings: `normalize_length`, `simple_length_normalization`, `cohort_top`.
         """
         chosen = as_settings(None, settings, _SCORING)
+        if calibrated and (cohort is not None or any(map(chosen.is_changed, _SCORING))):
+            raise SpldaError("calibrated: the scale is for scores with no cohort and no setting")
         models, tests = self.checked_sides(as_table(enroll, "enroll"), as_table(test, "test"))
         others = None
         if cohort is not None:
             others = self.checked(without_broken(as_table(cohort, "cohort")))
         counts = _as_counts(num_utts, len(models))
-        return score(self.plda, chosen, models, counts, tests, cohort=others)[1]
+        scores = score(self.plda, chosen, models, counts, tests, cohort=others)[1]
+        return self.line.apply(scores) if calibrated else scores
 
     def identify(
         self,
@@ -326,7 +331,8 @@ class Backend(RawModel):
         """Only what it takes to score. With no `mean.vec`, the mean is empty until `recentred`."""
         with locked(path):
             model = cls(*read_model(path), name=name_of(path))
-            return replace(model, unadapted=read_unadapted(path, model))
+            unadapted = read_unadapted(path, model)
+            return replace(model, unadapted=unadapted, measured=scale_of(path, model))
 
     def with_speakers_of(
         self, folder: Path, as_listed: bool = False, vectors: VectorTable | None = None
@@ -342,6 +348,8 @@ class Backend(RawModel):
     def write(self, folder: Path) -> None:
         """Into an empty folder."""
         write_model(folder, self.preprocessing, self.plda)
+        if self.measured:
+            write_scale(folder, self.measured, self.plda)
         if self.summary:
             write_source(folder / SUMMARY_FILE, self.summary)
         if self.found:
@@ -364,8 +372,9 @@ class Backend(RawModel):
         raw = statistics_of(vectors, labels, name, jobs, "raw_statistics")
         transform = estimate_transform(raw, settings.transform, settings.lda_dim)
         steps = Preprocessing(raw.absolute_mean, transform)
-        summary = statistics_of(steps.apply(vectors), labels, name, jobs)
-        return cls(steps, train_model(summary, settings, name), summary)
+        summary = statistics_of(vectors := steps.apply(vectors), labels, name, jobs)
+        model = train_model(summary, settings, name)
+        return cls(steps, model, summary, measured=train_scale(model, vectors, labels, settings))
 
     @classmethod
     def isotropic(cls, dim: int) -> "Backend":
@@ -431,9 +440,6 @@ class Backend(RawModel):
         """Which of the known speakers each vector is of, or −1 for none of them."""
         self.checked(table := as_table(vectors, "vectors"))
         return recognise(self.roster, table.vectors)
-
-    def recogniser(self) -> Recogniser:
-        return Recogniser(self.known(), self.preprocessing, Scorer(self.plda))
 
     def identified(
         self,

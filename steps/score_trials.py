@@ -2,8 +2,9 @@
 """Stage 4 of run.sh: score the trials with one model.
 
 Writes `model test score` in the order of the trials. A model is a speaker of the enrolment list,
-or an utterance of <enroll-dir>. The settings as_norm and calibrate add <scores-out>.asnorm and
-<scores-out>.calibrated. To calibrate with no trials, give /dev/null for them.
+or an utterance of <enroll-dir>. If <scores-out> is named `adapted`, the same scores on the model's
+scale go to `calibrated` beside it. The settings as_norm and calibrate add <scores-out>.asnorm and
+<scores-out>.calibrated.
 
 Example:
   splda score-trials exp/mine/adapt data/enroll data/test data/trials exp/mine/scores/adapted
@@ -23,8 +24,8 @@ def main(argv: list[str]) -> None:
         enroll_spk2utt="the enrolment models (default: the spk2utt or utt2spk of <enroll-dir>)",
         mean_of="centre the vectors on the mean of this other model",
         cosine_out="also write the cosines of the centred vectors, to a file beside <scores-out>",
-        adapt="the vectors that the model was adapted to, for AS-norm and calibration",
-        source_model="the model that it was adapted from, for calibration",
+        adapt="the vectors that the model was adapted to, for AS-norm and cosine",
+        source_model="has no effect, as a model folder holds its own scale",
     )
     args = parser.parse_args(argv)
     if str(args.scores_out) in ("-", "/dev/stdout") or not args.scores_out.name:

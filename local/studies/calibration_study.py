@@ -10,10 +10,10 @@ Example:
 from dataclasses import replace
 
 import numpy as np
+from splda.adaptation.self_calibration import calibrate_on_found_speakers
 from tables import print_header, print_row
 from tasks import Task, TrialSet, in_parallel, read_tasks, study_parser
 
-from splda.adaptation.self_calibration import calibrate_on_found_speakers
 from splda.base.errors import about
 from splda.cli import run
 from splda.plda.calibration import Calibration

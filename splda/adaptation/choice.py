@@ -1,10 +1,12 @@
-"""Choose the model to export: the source's, cosine, or the adapted one shrunk toward cosine.
+"""Choose the model to export, and find its scale: the source's, cosine, or the adapted one.
 
 The speakers found are split in two. Each half scores the models that were fitted to the other, so
-that no model is judged on its own training vectors.
+that no model is judged or calibrated on its own training vectors.
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -13,14 +15,15 @@ import numpy as np
 from splda.adaptation.domain import BLIND_SHRINKAGE, projected, toward_cosine
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import Choice, State
-from splda.adaptation.tuning import refit
+from splda.adaptation.tuning import fit_as_set, refit
+from splda.base.errors import SpldaError
 from splda.base.linalg import project, rescale_rows
-from splda.plda.metrics import ErrorCurve
+from splda.plda.held_out import MOST_EACH, MOST_FITTED, Part, Trials, measure
 from splda.plda.model import Plda, limit_rank
-from splda.plda.scoring import Scorer
-from splda.plda.statistics import sample_by_speaker
+from splda.plda.scale import Scale
+from splda.plda.statistics import renumber, sample_by_speaker
 
-_SHRINKAGES = (0.0, 0.2, 0.4, 0.7, 0.9)
+_SHRINKAGES = (0.0, 0.4, 0.8)
 # A partition is chosen for how far apart its speakers are, and so overrates psi.
 _PSI_KEPT = 0.6
 # The held-out EER has to fall by this many standard errors to move the shrinkage by 1, away from
@@ -30,32 +33,68 @@ _PLAINLY_WORSE = 2.0
 # Any psi gives cosine's order among single vectors. This one keeps that order best across
 # enrolments of different sizes.
 _COSINE_PSI = 0.3
-# These only bound the cost.
-_MOST_FITTED, _MOST_HELD_OUT, _MOST_EACH, _NONTARGETS_PER_VECTOR = 16_000, 1000, 50, 20
+
+_Half = Callable[[Choice], Part]
 
 
-def choose(problem: Problem, state: State) -> Choice:
+def export(problem: Problem, state: State) -> tuple[Plda, Choice, Scale]:
+    halves = _halves(problem, state)
+    if problem.settings.chooses_model:
+        choice = _choose(problem, halves)
+        fitted = refit(problem, state, state.labels) if choice.kind == "adapted" else None
+        model = model_of(choice, problem, fitted)
+    else:
+        kind = "source" if state.tuning.fallback else "adapted"
+        choice, model = Choice(kind, 0.0, problem.given is not None), state.parameters.to_plda()
+    is_kept = problem.settings.chooses_model and choice.kind == "source" and not choice.shrinkage
+    scale = (is_kept and problem.scale) or Scale.generic(model)
+    with suppress(SpldaError):  # Half of the vectors may be too few for the user's method.
+        scale = measure([half(replace(choice, errors=())) for half in halves], scale)
+    return model, choice, replace(scale, is_adapted=True)
+
+
+def _halves(problem: Problem, state: State) -> list[_Half]:
+    """Each gives its trials, with the model that the other half would export. Or there are none."""
+    rows, labels = sample_by_speaker(state.labels, MOST_FITTED, MOST_EACH, problem.rng(9))
+    several = np.bincount(labels) > 1
+    if several.sum() < 4:  # Each half needs targets and non-targets.
+        return []
+
+    def half(held: np.ndarray) -> _Half:
+        trials = Trials.among(rows[held], labels[held], problem.rng(11))
+        fit = refit if problem.settings.chooses_model else fit_as_set
+        fitted = cache(lambda: fit(problem, state, renumber(labels[~held]), rows[~held]))
+
+        @cache
+        def part(choice: Choice) -> Part:
+            vectors = vectors_for(choice, problem, problem.vectors[trials.rows])
+            if not problem.settings.chooses_model:
+                return Part(trials, fitted(), vectors)
+            model = model_of(choice, problem, fitted() if choice.kind == "adapted" else None)
+            return Part(trials, model, vectors)
+
+        return part
+
+    is_even = np.cumsum(several)[labels] % 2 == 0
+    return [half(is_even), half(~is_even)]
+
+
+def _choose(problem: Problem, halves: list[_Half]) -> Choice:
     drops, has_source = problem.given is not None, not problem.model.is_isotropic
-    if not problem.settings.chooses_model:
-        return Choice("source" if state.tuning.fallback else "adapted", 0.0, drops)
     cosine = Choice("cosine", 0.0, drops)
     source, likeliest = (
         (Choice("source"), problem.source_shrinkage) if has_source else (cosine, BLIND_SHRINKAGE)
     )
-    rows, labels = sample_by_speaker(state.labels, _MOST_FITTED, _MOST_EACH, problem.rng(9))
-    several = np.bincount(labels) > 1
-    if several.sum() < 4:  # Each half needs targets and non-targets.
+    if not halves:
         return Choice("source", likeliest, drops) if has_source and likeliest else source
-    halves = np.cumsum(several)[labels] % 2 == 0
-    trials = [_HeldOut(problem, state, rows, labels, half) for half in (halves, ~halves)]
 
     @cache
     def eer(choice: Choice) -> float:
-        return float(np.mean([trial.eer(choice) for trial in trials]))
+        return float(np.mean([half(choice).eer for half in halves]))
 
     def errors(choice: Choice) -> float:
         """About how many its EER rests on. For n of them, the standard error of ln EER is 1/√n."""
-        return 1 + eer(choice) / 100 * sum(trial.vectors_with_targets for trial in trials)
+        return 1 + eer(choice) / 100 * sum(half(choice).trials.sizes.sum() for half in halves)
 
     adapted = [Choice("adapted", share, drops) for share in _SHRINKAGES]
     price = _CAUTION / math.sqrt(min(map(errors, adapted)))
@@ -74,13 +113,6 @@ def choose(problem: Problem, state: State) -> Choice:
     gain = math.log(errors(rival) / errors(best)) * math.sqrt(errors(rival))
     best = best if gain > (1 if is_plain else -1) else rival
     return replace(best, errors=(eer(cosine), eer(source), eer(best)))
-
-
-def exported(problem: Problem, state: State, choice: Choice) -> Plda:
-    if not problem.settings.chooses_model:
-        return state.parameters.to_plda()
-    is_fitted = choice.kind == "adapted"
-    return model_of(choice, problem, refit(problem, state, state.labels) if is_fitted else None)
 
 
 def model_of(choice: Choice, problem: Problem, fitted: Plda | None) -> Plda:
@@ -111,32 +143,3 @@ def _discounted(model: Plda) -> Plda:
     """Both covariances are scaled, so that the model still fits the vectors' spread."""
     psi = _PSI_KEPT * model.psi
     return Plda(model.mean, model.transform / np.sqrt(np.mean((1 + model.psi) / (1 + psi))), psi)
-
-
-class _HeldOut:
-    """Trials among one half of the speakers, and the model of the other half."""
-
-    def __init__(
-        self, problem: Problem, state: State, rows: np.ndarray, labels: np.ndarray, half: np.ndarray
-    ) -> None:
-        self.problem, self.fitted = problem, refit(problem, state, labels[~half], rows[~half])
-        # Singletons give no targets, so they come last.
-        held = np.flatnonzero(half)[
-            np.argsort(np.bincount(labels)[labels[half]] == 1, kind="stable")
-        ]
-        self.vectors, labels = (
-            problem.vectors[rows[held[:_MOST_HELD_OUT]]],
-            labels[held[:_MOST_HELD_OUT]],
-        )
-        same = labels[:, None] == labels
-        drawn = problem.rng(11).random(same.shape) < 2 * _NONTARGETS_PER_VECTOR / len(labels)
-        self.pairs = np.nonzero(np.triu(same | drawn, 1))
-        self.is_target, self.vectors_with_targets = (
-            same[self.pairs],
-            int(np.sum(same.sum(axis=1) > 1)),
-        )
-
-    def eer(self, choice: Choice) -> float:
-        vectors = vectors_for(choice, self.problem, self.vectors)
-        scorer = Scorer(model_of(choice, self.problem, self.fitted))
-        return ErrorCurve.of(scorer.pair(vectors, vectors).trials(*self.pairs), self.is_target).eer

@@ -5,7 +5,7 @@ import numpy as np
 from splda.base.linalg import VARIANCE_FLOOR, floor_variances, mean_variance, shrink
 from splda.plda.model import Plda, total_covariance
 
-_SHRINKAGES = np.linspace(0, 1, 51)
+_SHRINKAGES = np.linspace(0, 0.5, 26)
 # Up to this shift the domain has not moved.
 SAME_DOMAIN = 0.2
 # Where the covariance cannot show how far to trust a model, it is trusted half way.

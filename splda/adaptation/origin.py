@@ -23,11 +23,13 @@ def near_zero(problem: Problem) -> tuple[Problem, np.ndarray | None]:
         origin = np.zeros(model.dim)
     # Where the model is to be re-centred anyway, it need not first be carried far away.
     recentred = problem.recentred_model is not model and settings.method != "kaldi"
-    moved = replace(model, mean=(problem.moments[0] if recentred else model.mean) - origin)
+    moved = replace(model, mean=(problem.domain_mean if recentred else model.mean) - origin)
     if source:
         start = -model.mean if source_origin is None else source_origin - model.mean
         source = replace(source.shifted(start + moved.mean), origin=None)
     if settings.mu0 is not None and np.size(settings.mu0) in (1, model.dim):
         settings = replace(settings, mu0=tuple((np.array(settings.mu0) - origin).tolist()))
     vectors = (problem.vectors - origin).astype(problem.vectors.dtype, copy=False)
-    return replace(problem, model=moved, vectors=vectors, source=source, settings=settings), origin
+    centre = None if problem.centre is None else problem.centre - origin
+    parts = {"vectors": vectors, "source": source, "settings": settings, "centre": centre}
+    return replace(problem, model=moved, **parts), origin

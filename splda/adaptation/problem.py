@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from splda.adaptation import domain
+from splda.adaptation.crowds import without_crowds
 from splda.adaptation.duplicates import find_originals, original_means
 from splda.adaptation.provenance import Provenance
 from splda.base.errors import SpldaError
@@ -16,12 +17,15 @@ from splda.clustering.groups import trusted_parts
 from splda.clustering.pairs import Pairs
 from splda.clustering.similarity import speaker_cosines
 from splda.plda.model import Plda, limit_rank, total_covariance
+from splda.plda.scale import GENERIC_TARGET, Scale
 from splda.plda.statistics import Statistics, mean_and_covariance, renumber
 from splda.settings import Settings
 
 # A shift of the mean below this share of the variance is left to VB. Vectors that were centred
 # before length normalisation show one, and it says more of who spoke most than of the domain.
 _SMALL_SHIFT = 0.05
+# The vectors that are enough to survey a set.
+SAMPLE = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,8 @@ class Problem:
         given: the user's model, if it has a transform and `model` was lifted from behind that.
         originals: after `of_originals`, the row of each vector that was given. The broken ones are
             numbered on past the last row.
+        centre: that of the vectors' domain, if it is not their mean.
+        scale: the back end's, if the vectors are of its own domain.
     """
 
     model: Plda
@@ -55,6 +61,8 @@ class Problem:
     provenance: Provenance = field(default_factory=Provenance)
     given: Transformed | None = None
     originals: np.ndarray | None = None
+    centre: np.ndarray | None = None
+    scale: Scale | None = None
 
     def of_originals(self, originals: np.ndarray | None = None) -> "Problem":
         """The problem with the mean of each set of duplicates, which are found if not given.
@@ -74,7 +82,7 @@ class Problem:
         )
 
     def _find_originals(self) -> np.ndarray:
-        order = _by_value(self.vectors)
+        order = by_value(self.vectors)
         order, left_out = order[self._is_sound[order]], order[~self._is_sound[order]]
         found = np.arange(len(order))
         if self.settings.method == "vb":
@@ -114,9 +122,18 @@ class Problem:
         """The vectors' mean and covariance."""
         return mean_and_covariance(self.vectors)
 
+    @property
+    def domain_mean(self) -> np.ndarray:
+        return self.moments[0] if self.centre is None else self.centre
+
+    @property
+    def target(self) -> float:
+        """The mean cosine to expect of a target pair. Merging strangers is the worse error."""
+        return max(GENERIC_TARGET, self.scale.target if self.scale else 0)
+
     @cached_property
     def recentred_model(self) -> Plda:
-        mean, model = self.moments[0], self.model
+        mean, model = self.domain_mean, self.model
         variance = np.trace(total_covariance(model))
         shifted = np.sum((mean - model.mean) ** 2) > _SMALL_SHIFT * variance
         return replace(model, mean=mean) if self.settings.recenter and shifted else model
@@ -124,7 +141,7 @@ class Problem:
     @property
     def cosine_centre(self) -> np.ndarray:
         """Zero, if the vectors were centred before their lengths were normalised."""
-        mean, covariance = self.moments
+        mean, covariance = self.domain_mean, self.moments[1]
         return mean * (mean @ mean > _SMALL_SHIFT * np.trace(covariance))
 
     @cached_property
@@ -139,10 +156,15 @@ class Problem:
 
     @cached_property
     def source_shrinkage(self) -> float:
-        """A lifted model was partly made from the covariance, and so fits it too well."""
-        shrinkage = domain.likeliest_shrinkage(self.model, self.moments[1])
-        is_blind = self.given is not None and self.shift >= domain.SAME_DOMAIN
-        return max(shrinkage, domain.BLIND_SHRINKAGE) if is_blind else shrinkage
+        """A lifted model was partly made from the covariance, and so fits it too well.
+
+        In its own domain it is therefore trusted, and in another, half way.
+        """
+        if self.model.is_isotropic or (self.scale and self.given):
+            return 0.0
+        if self.given and self.shift >= domain.SAME_DOMAIN:
+            return domain.BLIND_SHRINKAGE
+        return domain.likeliest_shrinkage(self.model, self.moments[1])
 
     @cached_property
     def starting_model(self) -> Plda:
@@ -157,20 +179,25 @@ class Problem:
         return limit_rank(domain.with_shrinkage(model, settings.shrinkage), settings.rank)
 
     @cached_property
+    def first_model(self) -> Plda:
+        """The starting model, widened where it takes a crowd for a speaker."""
+        sample = self.vectors[:: len(self.vectors) // SAMPLE + 1]
+        count, rng = len(self.vectors), self.rng(12)
+        return without_crowds(self.starting_model, sample, count, self.target, rng)
+
+    @cached_property
     def parts(self) -> np.ndarray:
         """Numbers that the vectors share as far as their groups can be trusted, (N,)."""
         if (groups := self.provenance.groups) is None:
             return np.arange(len(self.vectors))
-        return trusted_parts(
-            speaker_cosines(self.starting_model, self.vectors), groups, self.rng(10)
-        )
+        return trusted_parts(speaker_cosines(self.first_model, self.vectors), groups, self.rng(10))
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream of its own for each use, so that a run that is resumed draws the same."""
         return np.random.default_rng([self.settings.seed, *purpose])
 
 
-def _by_value(vectors: np.ndarray) -> np.ndarray:
+def by_value(vectors: np.ndarray) -> np.ndarray:
     """The rows in the order of one fixed projection."""
     direction = np.random.default_rng(0).standard_normal(vectors.shape[1])
     values = np.hstack([vectors[rows] @ direction for rows in blocks(*vectors.shape)])

@@ -65,7 +65,7 @@ def first_labels(problem: Problem) -> np.ndarray:
         bounds, starts = compare_speaker_counts(problem, wanted)
         return starts[int(np.argmax(bounds))]
     count = None if isinstance(wanted, str) else wanted
-    return partitions(problem, View(problem.starting_model), [count])[0]
+    return partitions(problem, View(problem.first_model), [count])[0]
 
 
 def run(problem: Problem, labels: np.ndarray, tuning: Tuning | None = None) -> Iterator[State]:
@@ -101,7 +101,7 @@ def compare_speaker_counts(
     problem: Problem, counts: tuple[int, ...]
 ) -> tuple[list[float], list[np.ndarray]]:
     """For each M, the bound after a round of VB with M fixed, and the start (section 3.5)."""
-    starts = partitions(problem, View(problem.starting_model), list(counts))
+    starts = partitions(problem, View(problem.first_model), list(counts))
     settings = replace(problem.settings, method="vb", prior="dirichlet", rounds=1, fallback=False)
     problem = replace(problem, settings=replace(settings, prune=False, merge="none"))
     bounds = []

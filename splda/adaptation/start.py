@@ -1,6 +1,7 @@
 """Where a round starts: a partition of the vectors (paper, section 3.6)."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,13 @@ import numpy as np
 from splda.adaptation.problem import Problem
 from splda.base.errors import SpldaError
 from splda.base.linalg import blocks, excess
-from splda.clustering.cut import best_cut, consistent, merge_log_odds
-from splda.clustering.graph import NEIGHBOURS, Graph
+from splda.clustering.confidence import Membership
+from splda.clustering.cut import Merges, nearest
 from splda.clustering.greedy import merge_greedily
 from splda.clustering.groups import with_parts
 from splda.clustering.linkage import average_linkage
-from splda.clustering.membership import Odds, with_singletons_joined
-from splda.clustering.neighbours import PROBES, best_of_both, find_neighbours, is_exact
-from splda.clustering.rule import probability, shipped
+from splda.clustering.neighbours import best_of_both, is_exact, nearest_first
 from splda.clustering.similarity import Similarity, plda_scores, speaker_cosines
-from splda.clustering.tree import MergeTree
 from splda.plda.model import Plda, total_covariance
 from splda.plda.scoring import Scorer
 from splda.plda.statistics import overlaps, renumber
@@ -27,12 +25,10 @@ class View(NamedTuple):
     """A model to compare the vectors under.
 
     Attributes:
-        fitted: how closely it was fitted to these vectors; see `Graph.of`.
         neighbours: those that were found under it or an earlier one, if any.
     """
 
     model: Plda
-    fitted: float = 0.0
     neighbours: np.ndarray | None = None
 
 
@@ -50,36 +46,32 @@ def partitions(problem: Problem, view: View, counts: list[int | None]) -> list[n
         return [random_speakers(view.model, vectors, count, problem.rng(1)) for count in found]
     if counts == [None]:
         return [find_speakers(problem, view)]
-    tree = average_linkage(_cosines(problem, view.model), problem.rng(8), view.neighbours)
+    tree = average_linkage(cosines_of(problem, view.model), problem.rng(8), view.neighbours)
     return [tree.cut_at_count(count or 1) for count in counts]
 
 
 def find_speakers(problem: Problem, view: View) -> np.ndarray:
-    """Cut the tree of merges by the learnt rule, and then add what the user knows."""
-    graph, pairs, members = graph_of(problem, view), problem.pairs, shipped().members
-    labels = with_singletons_joined(graph, best_cut(*judged_tree(problem, graph)), members)
+    """Cut the tree of merges on the scale, and then add what the user knows."""
+    merges, neighbours = merges_of(problem, cosines := cosines_of(problem, view.model), view)
+    labels = merges.best_cut()
     if problem.provenance.groups is not None:
         labels = with_parts(labels, problem.parts)
-    if len(pairs):
-        rows, sure = np.unique(pairs.rows), np.zeros(len(labels))
-        sure[rows] = Odds.of(graph, labels, rows, members).other
-        # A vector is typical of its cluster unless it is likely to belong to another.
-        labels = pairs.joined(labels, (sure < 0) | (np.bincount(labels)[labels] == 1))
+    if len(problem.pairs):
+        members = Membership.of(cosines, labels, neighbours)
+        is_typical = (members.own > members.rival) | (np.bincount(labels)[labels] == 1)
+        labels = problem.pairs.joined(labels, is_typical)
     return renumber(labels)
 
 
-def graph_of(problem: Problem, view: View) -> Graph:
-    cosines = _cosines(problem, view.model)
-    if (neighbours := view.neighbours) is None:
-        neighbours = _neighbours(problem, cosines, 0)
-    return Graph.of(cosines, neighbours, view.fitted)
-
-
-def judged_tree(problem: Problem, graph: Graph) -> tuple[MergeTree, np.ndarray]:
-    """The tree of merges, and for each the share of its pairs that are targets."""
-    tree = average_linkage(graph.cosines, problem.rng(8), graph.neighbours)
-    log_odds = merge_log_odds(tree, graph, shipped().merges)
-    return tree, consistent(tree, probability(problem.pairs.teach(tree, log_odds)))
+def merges_of(problem: Problem, cosines: Similarity, view: View) -> tuple[Merges, np.ndarray]:
+    """The merges, as the user's answers bear on them, and each vector's neighbours."""
+    if view.neighbours is None:
+        neighbours = nearest(cosines, problem.rng(7, 0))
+    else:
+        neighbours = nearest_first(cosines, view.neighbours)
+    merges = Merges.of(cosines, problem.target, neighbours, problem.rng(8))
+    log_odds = problem.pairs.teach(merges.tree, merges.log_odds)
+    return replace(merges, log_odds=log_odds), neighbours.index
 
 
 def nearest_vectors(
@@ -92,19 +84,12 @@ def nearest_vectors(
     """
     if earlier is not None and is_exact(len(earlier)):
         return earlier
-    cosines = _cosines(problem, model)
-    found = _neighbours(problem, cosines, number)
+    cosines = cosines_of(problem, model)
+    found = nearest(cosines, problem.rng(7, number)).index
     return found if earlier is None else best_of_both(cosines, found, earlier)
 
 
-def _neighbours(problem: Problem, cosines: Similarity, number: int) -> np.ndarray:
-    if len(cosines) == 1:
-        return np.zeros((1, 1), np.int32)
-    rng = problem.rng(7, number)
-    return find_neighbours(cosines, NEIGHBOURS, PROBES, rng).index
-
-
-def _cosines(problem: Problem, model: Plda) -> Similarity:
+def cosines_of(problem: Problem, model: Plda) -> Similarity:
     if share := problem.settings.excess_share:
         extra = share * excess(problem.moments[1], total_covariance(model))
         model = Plda.from_covariances(model.mean, model.between, model.within + extra)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from splda.plda.model import Plda
+from splda.plda.scale import Scale
 from splda.vb import assignments
 from splda.vb.assignments import Responsibilities
 from splda.vb.loop import Posterior
@@ -77,12 +78,16 @@ class Result:
         model: the one that is exported.
         speakers: q(Y). It can be larger than the data, so for a large set it has no rows.
         review: pairs of vectors that are worth listening to, best first, (P, 2).
+        scale: the model's, unless an earlier release made it.
+        levels: the counts of speakers that are plausible, where the vectors cannot settle that.
     """
 
     model: Plda
     choice: Choice
     speakers: SpeakerPosterior
     review: np.ndarray
+    scale: Scale | None = None
+    levels: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from splda.adaptation.baselines import model_without_vb
 from splda.adaptation.domain import SAME_DOMAIN
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import State, Tuning
@@ -53,17 +54,16 @@ def uses_vb(problem: Problem, tuning: Tuning) -> bool:
     return problem.settings.method == "vb" and not tuning.fallback and not tuning.refusal
 
 
-def is_guarded(problem: Problem) -> bool:
-    """Whether we may decline to adapt. We may not where the user has said who the speakers are."""
+def is_told(problem: Problem) -> bool:
+    """Whether the user has said who the speakers are, or how many."""
     settings = problem.settings
-    told = settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
-    return settings.fallback and settings.method == "vb" and not told
+    return settings.start == "labels" or settings.num_speakers != "auto" or problem.fixed.max() >= 0
 
 
 def _why_not_cluster(problem: Problem, labels: np.ndarray) -> str:
-    if not is_guarded(problem):
+    if not problem.settings.fallback or problem.settings.method != "vb" or is_told(problem):
         return ""
-    if len(labels) < _LEAST_VECTORS:
+    if len(labels) < _LEAST_VECTORS and problem.scale is None:
         has_copies = problem.originals is not None and len(problem.originals) > len(labels)
         return f"there are fewer than {_LEAST_VECTORS} vectors{', less duplicates' * has_copies}"
     if labels.max() + 1 == len(labels):
@@ -114,8 +114,19 @@ def refit(
     return q.parameters.to_plda()
 
 
+def fit_as_set(problem: Problem, state: State, labels: np.ndarray, rows: np.ndarray) -> Plda:
+    """The model of some rows, by the user's own settings. From labels, one iteration is enough."""
+    settings, vectors, tuning = problem.settings, problem.vectors[rows], state.tuning
+    part = Problem(problem.model, vectors, settings, problem.source, centre=problem.centre)
+    if not uses_vb(part, tuning):
+        return model_without_vb(part, tuning, labels)
+    vb = set_up(part, tuning)
+    q = vb.begin(first_parameters(part, tuning), from_labels(labels), settings.tau0)
+    return vb.maximise(q, 1.0, part.rng(4)).parameters.to_plda()
+
+
 def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
-    model, settings = problem.starting_model, problem.settings
+    model, settings = problem.first_model, problem.settings
     if settings.model == "point":
         return PointEstimate.from_plda(model)
     priors = settings.part(PriorSettings).priors(model.mean, _unit_variance(problem))
@@ -129,7 +140,7 @@ def _weighted_source(problem: Problem, tuning: Tuning) -> Statistics:
     else:
         # With real statistics, a corpus with hundreds of recordings of each speaker would get
         # next to no say in V.
-        model = problem.starting_model if settings.eta == settings.shrinkage == "auto" else model
+        model = problem.first_model if settings.eta == settings.shrinkage == "auto" else model
         statistics = Statistics.expected(model, 1, _VECTORS_PER_SPEAKER)
     return statistics.weighted(tuning.source_vectors / statistics.num_vectors)
 

@@ -1,86 +1,90 @@
-"""Find the speakers in a tree of merges, with no threshold and no count.
+"""Find the speakers in a tree of merges, on the scale of cosines, with no threshold and no count.
 
-A learnt rule gives p for each merge: the share of the pairs across it that are of one speaker.
-Joining clusters of a and b vectors adds 2ab/(a + b) · p to the sum of the vectors' B³ recalls, and
-takes 2ab/(a + b) · (1 − p) from that of their precisions. The cut is the one that gains most in
-all, and need not be level: children, say, are nearer to one another than adults are.
+A cluster is worth the log odds of the merges that made it, each for as many vectors as it concerns,
+and more if it stands apart from the rest. The cut is the one that is worth most in all. It need not
+be level: children, say, are nearer to one another than adults are.
 """
 
-import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from splda.base.linalg import blocks
-from splda.clustering.graph import Graph, as_inputs, profile_inputs
-from splda.clustering.rule import Rule
+from splda.clustering.linkage import average_linkage
+from splda.clustering.neighbours import PROBES, Neighbours, find_neighbours
+from splda.clustering.similarity import Similarity
 from splda.clustering.tree import MergeTree, each_pair
+from splda.plda.scale import NATS
 
-# A merge is set against those 1, 2, 4, 8 and 16 steps above it.
-_ANCESTORS = 5
-# The p from which a merge pays, for two singletons and for two large clusters. Real sets have more
-# look-alikes than the rule expects, and their speakers fall further apart into sessions.
-WORTH_A_PAIR, WORTH_MERGING = 0.6, 0.25
+NEIGHBOURS = 16
 
-
-def merge_log_odds(tree: MergeTree, graph: Graph, rule: Rule) -> np.ndarray:
-    """The log odds of p for each merge, (N − 1,)."""
-    return np.hstack([rule.log_odds(inputs)[:, 0] for inputs in merge_inputs(tree, graph)])
-
-
-def merge_inputs(tree: MergeTree, graph: Graph) -> Iterator[np.ndarray]:
-    """What the rule is told of each merge, in blocks of rows."""
-    count, sizes, scale = tree.num_vectors, tree.sizes, graph.scale
-    profiles = (tree.sum_vectors(graph.profiles) / sizes[:, None]).astype(np.float32)
-    across = tree.similarity * sizes[tree.children].prod(axis=1)
-    inner = tree.sum_merges(across) / np.maximum(sizes * (sizes - 1) / 2, 1)
-    heights = np.append(np.zeros(count), tree.similarity)
-    ancestors = [tree.parents]
-    while len(ancestors) < _ANCESTORS:
-        ancestors.append(ancestors[-1][ancestors[-1]])
-
-    for merges in blocks(count - 1, 32):
-        cosine, nodes = tree.similarity[merges], slice(count + merges.start, count + merges.stop)
-        columns = [cosine, scale.level(cosine), np.log(sizes[nodes] / count)]
-        for above in ancestors:
-            columns.append(scale.gap(cosine - heights[above[nodes]]))
-            columns.append(np.log(sizes[above[nodes]] / sizes[nodes]))
-        for side in tree.children[merges].T:
-            several = side >= count
-            columns += [np.log(sizes[side]), 1 / sizes[side]]
-            columns += [several * scale.gap(each[side] - cosine) for each in (inner, heights)]
-            columns += profile_inputs(profiles[side], cosine, scale)
-        yield as_inputs(columns, graph.summary)
+# Two clusters are one speaker from this share of the cosine that is expected within one, but never
+# from less than `_LEAST`.
+_SHARE, _LEAST = 0.6, 0.14
+# The prior against a merge is this many times the cosine to which the vectors' neighbours reach,
+# within these limits. Where a set is large or its voices alike, chance gives close pairs.
+_PRIOR, _REACH = 1.2, (0.2, 0.42)
+# What each vector gains by a unit of its cluster's contrast, beside a unit of cosine in a merge.
+_CONTRAST = 0.55
+# Below this size, a cluster may stand apart by chance.
+_BY_CHANCE = 4
 
 
-def consistent(tree: MergeTree, shares: np.ndarray) -> np.ndarray:
-    """Each p, held to what the merges below it allow. The rule judges each merge alone.
+def find_speakers(cosines: Similarity, target: float, rng: np.random.Generator) -> np.ndarray:
+    """Each vector's cluster. `target` is the mean cosine of a target pair."""
+    return Merges.of(cosines, target, nearest(cosines, rng), rng).best_cut()
 
-    If a share q of a cluster's pairs are targets, counting each vector with itself, then p is at
-    most √(q₁q₂), by Cauchy and Schwarz. So two crowds are never taken for one speaker.
+
+def nearest(cosines: Similarity, rng: np.random.Generator) -> Neighbours:
+    if len(cosines) == 1:
+        return Neighbours(np.zeros((1, 1), np.int32), np.ones((1, 1), np.float32))
+    return find_neighbours(cosines, NEIGHBOURS, PROBES, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class Merges:
+    """The tree of average linkage on cosines, and what speaks for each merge, in nats.
+
+    Attributes:
+        log_odds: that its two sides are one speaker, (N − 1,). At −∞ it is never made.
+        standing: how far the cluster that it makes stands apart, for all its vectors, (N − 1,).
     """
-    targets, sizes, held = [1.0] * tree.num_vectors, tree.sizes.tolist(), []
-    for (larger, smaller), share in zip(each_pair(tree.children), shares.tolist(), strict=True):
-        pairs, first, second = sizes[larger] * sizes[smaller], targets[larger], targets[smaller]
-        held.append(min(share, math.sqrt(first * second) / pairs))
-        targets.append(first + second + 2 * pairs * held[-1])
-    return np.array(held)
+
+    tree: MergeTree
+    log_odds: np.ndarray
+    standing: np.ndarray
+
+    @classmethod
+    def of(
+        cls, cosines: Similarity, target: float, neighbours: Neighbours, rng: np.random.Generator
+    ) -> "Merges":
+        tree = average_linkage(cosines, rng, neighbours.index)
+        count, sizes, larger = tree.num_vectors, tree.sizes, tree.children[:, 0]
+        across = tree.similarity * sizes[tree.children].prod(axis=1)
+        inner = tree.sum_merges(across) / np.maximum(sizes * (sizes - 1) / 2, 1)
+        # The more vectors a speaker has, the less the scale and the prior count beside them.
+        expected = (target + (sizes[larger] - 1) * inner[larger]) / sizes[larger]
+        reach = tree.sum_vectors(neighbours.similarity[:, -1].clip(-1))[count:] / sizes[count:]
+        prior = -_PRIOR * reach.clip(*_REACH) / sizes[larger]
+        log_odds = NATS * (tree.similarity - np.maximum(_SHARE * expected, _LEAST) + prior)
+
+        outer = np.append(tree.similarity[tree.parents[count:-1] - count].clip(0), 0)[: count - 1]
+        contrast = (inner[count:] + tree.similarity) / 2 - outer
+        standing = NATS * _CONTRAST * contrast * (sizes[count:] - _BY_CHANCE).clip(0)
+        return cls(tree, log_odds, standing)
+
+    def best_cut(self) -> np.ndarray:
+        """Each vector's cluster, by dynamic programming."""
+        tree, count = self.tree, self.tree.num_vectors
+        gains = merge_weights(tree.sizes[tree.children]) * self.log_odds
+        whole = tree.sum_merges(np.maximum(gains, -2 * NATS * count))[count:] + self.standing
+        best, chosen = [0.0] * count, []
+        for worth, (larger, smaller) in zip(whole.tolist(), each_pair(tree.children), strict=True):
+            apart = best[larger] + best[smaller]
+            chosen.append(worth > apart)
+            best.append(max(worth, apart))
+        return tree.labels(tree.with_descendants(np.array(chosen, bool)))
 
 
 def merge_weights(sides: np.ndarray) -> np.ndarray:
-    """2ab/(a + b) for each row [a, b]."""
-    return 2 * sides.prod(axis=1) / sides.sum(axis=1)
-
-
-def best_cut(tree: MergeTree, shares: np.ndarray) -> np.ndarray:
-    """Each vector's cluster, by dynamic programming. A merge with p = 0 is never made."""
-    count = tree.num_vectors
-    weights = merge_weights(tree.sizes[tree.children])
-    gains = weights * shares - WORTH_A_PAIR - (weights - 1) * WORTH_MERGING
-    whole = tree.sum_merges(gains).tolist()
-    best, chosen = [0.0] * count, []
-    for node, (larger, smaller) in enumerate(each_pair(tree.children), count):
-        apart = best[larger] + best[smaller]
-        chosen.append(whole[node] > apart)
-        best.append(max(whole[node], apart))
-    return tree.labels(tree.with_descendants(np.array(chosen, bool)) & (shares > 0))
+    """ab/(a + b) for each row [a, b]. Joining them moves the sum of B³ recalls by twice that."""
+    return sides.prod(axis=1) / sides.sum(axis=1)

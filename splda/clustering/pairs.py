@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from splda.clustering.cut import merge_weights
-from splda.clustering.rule import probability
 from splda.clustering.tree import MergeTree, connected
+from splda.plda.calibration import probability
 
 _OFFSETS = np.linspace(-4, 4, 81)
 _SPREAD, _ASTRAY = 0.25, 0.15

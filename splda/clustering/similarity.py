@@ -6,10 +6,8 @@ import numpy as np
 
 from splda.base.linalg import blocks, pair_dots, project_roughly, rescale_rows
 from splda.plda.model import Plda
+from splda.plda.scale import speaker_axes
 from splda.plda.scoring import Scorer
-
-# Axes with much less psi than this hold mostly channel, and those with much more all count alike.
-_HALF_WEIGHT_PSI = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +59,7 @@ def speaker_cosines(model: Plda, vectors: np.ndarray) -> Similarity:
     The log-likelihood ratio lets the strongest axes, such as sex and age, outweigh the rest, and
     clusters then grow into groups of speakers.
     """
-    psi = model.psi[: max(1, model.rank)]
-    variances = psi**2 / (psi**2 + _HALF_WEIGHT_PSI**2)
-    axes = np.sqrt(variances / (1 + psi))[:, None] * model.transform[: len(psi)]
-    return Similarity.cosines(project_roughly(vectors, model.mean, axes))
+    return Similarity.cosines(project_roughly(vectors, model.mean, speaker_axes(model)))
 
 
 def plda_scores(scorer: Scorer, vectors: np.ndarray) -> Similarity:

@@ -20,7 +20,7 @@ from splda.plda.calibration import Calibration
 from splda.plda.mismatch import Domain
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
-from splda.plda.scoring import Scorer
+from splda.plda.scale import Scale
 from splda.plda.statistics import Statistics
 
 Model = TypeVar("Model", bound="RawModel")
@@ -33,27 +33,23 @@ class RawModel:
     Attributes:
         summary: what adaptation takes from the model's training vectors, if we have it.
         name: for messages.
+        measured: the model's scale, if speakers of its domain have shown it.
     """
 
     preprocessing: Preprocessing = field(repr=False)
     plda: Plda = field(repr=False)
     summary: Statistics | None = field(default=None, repr=False)
     name: str = field(default="given", kw_only=True)
+    measured: Scale | None = field(default=None, repr=False, kw_only=True)
 
     @cached_property
+    def scale(self) -> Scale:
+        return self.measured or Scale.generic(self.plda)
+
+    @property
     def line(self) -> Calibration:
-        """From the model's scores to log-likelihood ratios, by the speakers that it knows."""
-        known = getattr(self, "speakers", None)
-        if known is None or not 10 < len(known.names) < len(known.keys):
-            return Calibration(0.3, 0.0)
-        sample, who = self.preprocessing.apply(known.sample[:1500]), known.labels[known.rows[:1500]]
-        pairs = np.triu_indices(len(who), 1)
-        scores, same = (
-            Scorer(self.plda).pair(sample, sample).matrix()[pairs],
-            (who[:, None] == who)[pairs],
-        )
-        rows = same | (np.arange(len(same)) % 20 == 0)
-        return Calibration.train(scores[rows], same[rows], 0.05)
+        """From the model's scores to log-likelihood ratios."""
+        return self.scale.line
 
     def recentred(self: Model, mean: np.ndarray) -> Model:
         """The back end for raw vectors with this mean. `check` them first."""

@@ -86,7 +86,7 @@ class LargeProblem:
 
     @property
     def _first_space(self) -> Space:
-        return Space.of(self.steps, self.sampled.starting_model, _FIRST_SHARPNESS)
+        return Space.of(self.steps, self.sampled.first_model, _FIRST_SHARPNESS)
 
     def _of_originals(self, originals: np.ndarray | None) -> "LargeProblem":
         vectors, sampled = self.vectors, self.sampled

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from splda.base.errors import SpldaError
 from splda.plda.metrics import bayes_threshold
+
+_ITERATIONS, _TOLERANCE = 100, 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,23 @@ class Calibration:
 
 def _regress(inputs: np.ndarray, wanted: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The slope and intercept of weighted logistic regression."""
-    design = np.array([inputs, np.ones(len(inputs))])
-    # At an extreme prior the loss is tiny. This keeps it near 1, where SciPy's tolerances apply.
-    weights = weights / min(weights @ wanted, weights @ (1 - wanted))
+    design, line = np.array([inputs, np.ones(len(inputs))]), np.zeros(2)
 
-    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
-        log_odds = line @ design
-        softplus = np.logaddexp(0, log_odds)
-        errors = np.exp(log_odds - softplus) - wanted
-        return weights @ (softplus - wanted * log_odds), design @ (weights * errors)
+    def loss(line: np.ndarray) -> float:
+        return weights @ (np.logaddexp(0, line @ design) - wanted * (line @ design))
 
-    return scipy.optimize.minimize(loss, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x
+    least = loss(line)
+    for _ in range(_ITERATIONS):  # Newton's method. SciPy's would take 0.3 s to import.
+        found = probability(line @ design)
+        curvature = (design * (weights * found * (1 - found))) @ design.T
+        step = np.linalg.lstsq(curvature, design @ (weights * (wanted - found)), rcond=None)[0]
+        while (value := loss(line + step)) > least and np.abs(step).max() > _TOLERANCE:
+            step /= 2
+        line, least = line + step, value
+        if np.abs(step).max() <= _TOLERANCE:
+            break
+    return line
+
+
+def probability(log_odds: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -log_odds))

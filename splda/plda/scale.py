@@ -1,8 +1,74 @@
 """The one scale on which splda decides: natural log-likelihood ratios, and a set's prior."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from splda.plda.calibration import Calibration
+from splda.plda.model import Plda
+
+# With nothing known of a domain: the mean cosine of a target pair, the cosine at which a pair is as
+# likely to be a target as not, and the nats for each unit of cosine.
+GENERIC_TARGET, EVEN_COSINE, NATS = 0.45, 0.25, 23.0
+# Axes with much less psi than this hold mostly channel, and those with much more all count alike.
+_HALF_WEIGHT_PSI = 0.7
+
 _ITERATIONS, _LARGEST_LOG_RATIO = 30, 30.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What a back end knows of target and non-target pairs in its domain.
+
+    Attributes:
+        line: from the model's scores to log-likelihood ratios.
+        target: the mean cosine of a target pair, in the model's speaker space.
+        speakers: how many held-out speakers both rest on. It is 0 for the generic scale.
+        is_adapted: whether those were found in the user's own data, and not given for training.
+    """
+
+    line: Calibration
+    target: float = GENERIC_TARGET
+    speakers: float = 0.0
+    is_adapted: bool = False
+
+    @classmethod
+    def generic(cls, model: Plda) -> "Scale":
+        """The line that takes the scores which the model expects to the generic cosines' ratios."""
+        squares = (model.psi / (1 + model.psi)) ** 2
+        gap = max(float(np.sum(squares / (1 - squares))), 1e-9)
+        nontarget = -float(np.log1p(-squares).sum()) / 2 - gap
+        weights = axis_weights(model.psi)
+        cosine = float(weights @ np.sqrt(squares) / max(weights.sum(), 1e-30))
+        slope = NATS * max(cosine, 1e-3) / gap
+        return cls(Calibration(slope, -NATS * EVEN_COSINE - slope * nontarget))
+
+    def toward(self, other: "Scale", share: float) -> "Scale":
+        """This scale, moved part of the way to one of the same model's scores."""
+
+        def between(ours: float, theirs: float) -> float:
+            return ours + share * (theirs - ours)
+
+        line = Calibration(
+            between(self.line.scale, other.line.scale), between(self.line.offset, other.line.offset)
+        )
+        target = between(self.target, other.target)
+        return Scale(line, target, self.speakers + other.speakers, self.is_adapted)
+
+
+def axis_weights(psi: np.ndarray) -> np.ndarray:
+    """The variance of each of a model's axes, in its speaker space."""
+    return psi**2 / (psi**2 + _HALF_WEIGHT_PSI**2)
+
+
+def speaker_axes(model: Plda) -> np.ndarray:
+    """The matrix that takes a centred vector to that space, where all strong axes count alike.
+
+    The log-likelihood ratio lets the strongest axes, such as sex and age, outweigh the rest, and
+    clusters then grow into groups of speakers.
+    """
+    psi = model.psi[: max(1, model.rank)]
+    return np.sqrt(axis_weights(psi) / (1 + psi))[:, None] * model.transform[: len(psi)]
 
 
 def target_share(log_ratios: np.ndarray, pairs: float | None = None) -> float:

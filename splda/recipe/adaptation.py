@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from splda.adaptation.driver import ADAPTATION_SETTINGS, Start
-from splda.adaptation.problem import Problem
-from splda.adaptation.state import Iteration, State
+from splda.adaptation.state import Iteration
 from splda.backend import Backend
 from splda.formats.archive import read_archive, write_archive
 from splda.formats.kaldi.lists import read_utt2spk, write_utt2spk
@@ -17,7 +16,6 @@ from splda.formats.kaldi.tables import VectorTable
 from splda.formats.tsv import write_tsv
 from splda.inputs.labels import as_utt2spk, read_known, read_start, speaker_names
 from splda.inputs.relations import read_provenance
-from splda.posing import pose
 from splda.recipe.checkpoint import Checkpoint
 from splda.recipe.data import DataDir
 from splda.recipe.speakers import read_folder
@@ -65,17 +63,6 @@ class NewDomain:
             "the output of stage 1 (training)": of_files(model),
             "the data in adapt/": of_table(raw),
         } | {name: of_files([Path(path)]) for name, path in lists if path}
-
-    def pose(
-        self,
-        raw: VectorTable,
-        settings: Settings,
-        known: np.ndarray | None = None,
-        earlier: State | None = None,
-    ) -> tuple[Backend, Problem]:
-        """As `posing.pose`. Only the keys of `raw` are of use afterwards."""
-        provenance = read_provenance(raw, self.data.provenance_files, known)
-        return pose(Backend.load(self.model), raw, settings, known, provenance, earlier, spend=True)
 
 
 def start_clusters(

@@ -1,4 +1,4 @@
-"""The recipe's calibration with no labels, and the file that carries it from stage 4 to stage 5."""
+"""The line for a run's own kind of scores, and the file that carries it from stage 4 to stage 5."""
 
 import json
 import logging
@@ -7,33 +7,47 @@ from pathlib import Path
 
 import numpy as np
 
-from splda.adaptation.self_calibration import calibrate_on_found_speakers
+from splda.backend import Backend
 from splda.base.errors import SpldaError
+from splda.formats.kaldi.tables import VectorTable
 from splda.formats.streams import read_bytes, write_text
 from splda.plda.calibration import Calibration
-from splda.recipe.adaptation import NewDomain
+from splda.plda.held_out import Part, Trials
 from splda.settings import Settings
-from splda.store.model_folder import state_of
 from splda.store.records import fingerprint
+from splda.verification.score import score
 
 logger = logging.getLogger(__name__)
 
 CALIBRATION_FILE = "calibration.json"
 
 
-def find_calibration(
-    domain: NewDomain, adapted: Path, settings: Settings, counts: np.ndarray
+def line_for(
+    folder: Path, model: Backend, settings: Settings, cohort: VectorTable | None = None
 ) -> Calibration | None:
-    """None, with a warning, if the speakers that were found will not do."""
-    table, saved = domain.data.vectors(), state_of(adapted)
-    problem = domain.pose(table, settings, None, saved.state if saved else None)[1]
+    """The model's line, carried over to scores after AS-norm or under other settings.
+
+    The kept speakers flatter both kinds of score alike, and so show how one maps to the other.
+    """
+    if cohort is None and settings.normalize_length and not settings.simple_length_normalization:
+        return model.line
     try:
-        if saved is None or saved.keys != table.keys:
-            raise SpldaError(f"{adapted} is not as adapt-model made it from {table.name}")
-        return calibrate_on_found_speakers(problem, saved.state, counts)
+        known = model.with_speakers_of(folder).known()
+        trials = Trials.of_sample(known.labels[known.rows])
+        vectors = model.preprocessing.apply(known.sample[trials.rows])
+        table = VectorTable(list(map(str, trials.rows)), vectors, model.name)
+        scores = score(model.plda, settings, table, np.ones(len(table)), table, cohort=cohort)[1]
+        plain, other = (
+            Calibration.train(each, trials.is_target, 0.5)
+            for each in (Part(trials, model.plda, vectors).scores, scores[trials.pairs])
+        )
+        if min(plain.scale, other.scale) <= 0:
+            raise SpldaError("the scores do not tell the speakers found apart")
     except SpldaError as cause:
         logger.warning("the scores stay uncalibrated, and no threshold is proposed: %s", cause)
         return None
+    offset = model.line.scale * (other.offset - plain.offset) / plain.scale + model.line.offset
+    return Calibration(model.line.scale * other.scale / plain.scale, offset)
 
 
 def write_calibration(path: Path, calibration: Calibration | None, inputs: dict[str, str]) -> None:

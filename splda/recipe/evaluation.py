@@ -1,7 +1,6 @@
 """Stage 5: gather what the run found, and write it up."""
 
 import logging
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,10 +15,11 @@ from splda.formats.kaldi.trials import Trials, read_scores, read_trials
 from splda.formats.labelled_scores import label_scores
 from splda.formats.streams import check_writable, claim_outputs, write_text
 from splda.inputs.labels import number_speakers
+from splda.plda.identification import pair_thresholds
 from splda.plda.metrics import adjusted_rand_index, b_cubed
 from splda.plda.model import Plda
 from splda.plda.scoring import Scorer
-from splda.recipe.calibration import CALIBRATION_FILE, read_calibration
+from splda.recipe.calibration import CALIBRATION_FILE, line_for, read_calibration
 from splda.recipe.data import NO_TRIALS, read_reference
 from splda.recipe.scoring import beside
 from splda.report.page import brief_html, report_html
@@ -31,6 +31,8 @@ from splda.store.records import RECORD_FILE, Record
 from splda.verification.judge import judge, table_of
 
 logger = logging.getLogger(__name__)
+
+_FALSE_ACCEPTS = 0.05, 0.01, 0.001, 0.0001
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def _evaluate(
     warnings += list(dict.fromkeys(str(text) for record in records for text in record.warnings))
     listed = None if trials == NO_TRIALS else _judged_trials(trials, settings)
 
-    source, adapted = (Backend.read(folder).plda for folder in (exp.source, exp.adapt))
+    source, adapted = Backend.read(exp.source).plda, (model := Backend.read(exp.adapt)).plda
     files = {
         "unadapted": (source, "unadapted", records[3]),
         "adapted": (adapted, "adapted", records[4]),
@@ -81,8 +83,8 @@ def _evaluate(
     if settings.as_norm:
         files["as-norm"] = adapted, "adapted.asnorm", records[4]
     systems, labels = {}, []
-    for name, (model, file, record) in files.items():
-        systems[name], is_target = _system(model, exp.scores / file, record, listed, settings)
+    for name, (plda, file, record) in files.items():
+        systems[name], is_target = _system(plda, exp.scores / file, record, listed, settings)
         labels.append(is_target)
     if len({each.tobytes() for each in labels if each is not None}) > 1:
         raise SpldaError(f"the files in {exp.scores} leave out different trials")
@@ -92,6 +94,9 @@ def _evaluate(
         line = exp.scores / CALIBRATION_FILE
         if settings.calibrate:
             records[4].vouches_for([line])
+            calibration = read_calibration(line)
+        else:
+            calibration = line_for(exp.adapt, model, settings)
         summary = Summary(
             *common,
             state=saved.state,
@@ -101,8 +106,8 @@ def _evaluate(
             is_target=labels[0],
             agreement=_agreement(reference, saved.keys, saved.state.labels),
             warnings=warnings,
-            calibration=read_calibration(line) if settings.calibrate else None,
-            one_percent=_one_percent(exp.adapt, settings),
+            calibration=calibration,
+            thresholds=_thresholds(model.with_speakers_of(exp.adapt), settings),
         )
         results, report = results_text(summary), report_html(summary)
     else:
@@ -117,13 +122,13 @@ def _evaluate(
     write_text(out / "report.html", report)
 
 
-def _one_percent(folder: Path, settings: Settings) -> float | None:
-    """The adapted score that 1% of non-target trials should reach, if the speakers can tell."""
-    model = Backend.read(folder).with_speakers_of(folder)
+def _thresholds(model: Backend, settings: Settings) -> dict[float, float | None]:
+    """The adapted score that each share of non-target trials should reach, by the speakers kept."""
+    if not (known := model.speakers):
+        return dict.fromkeys(_FALSE_ACCEPTS)
     scorer = Scorer(model.plda, settings.normalize_length, settings.simple_length_normalization)
-    with suppress(SpldaError):
-        return replace(model.recogniser(), scorer=scorer).pair_threshold(0.01)
-    return None
+    vectors = model.preprocessing.apply(known.sample)
+    return pair_thresholds(scorer.pair(vectors, vectors), known.labels[known.rows], _FALSE_ACCEPTS)
 
 
 def _system(

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.adaptation.duplicates import mean_without_duplicates
 from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.trials import write_scores
 from splda.inputs.checks import without_broken
-from splda.recipe.adaptation import NewDomain
-from splda.recipe.calibration import CALIBRATION_FILE, find_calibration, write_calibration
+from splda.large import LARGE
+from splda.recipe.calibration import CALIBRATION_FILE, line_for, write_calibration
 from splda.recipe.data import NO_TRIALS, DataDir, Evaluation
 from splda.recipe.stage import Stage
 from splda.store.model_folder import STATE_FILE, files_of, is_whole
@@ -33,6 +34,8 @@ def score_trials(args: argparse.Namespace) -> None:
     out, folder, has_trials = args.scores_out, args.model_dir, args.trials != NO_TRIALS
     normalised, calibrated = (Path(f"{out}.{ending}") for ending in ("asnorm", "calibrated"))
     targets = [out, normalised, calibrated, line := beside(out, CALIBRATION_FILE)]
+    on_scale = out.with_name("calibrated") if out.name == "adapted" else None
+    targets += [on_scale] if on_scale else []
     if cosine := args.cosine_out:
         if cosine.parent != out.parent or cosine in targets:
             raise SpldaError(f"--cosine-out must be another file in {out.parent}")
@@ -49,30 +52,27 @@ def score_trials(args: argparse.Namespace) -> None:
         if stage.is_up_to_date(_digests(folder, args.mean_of, found)):
             return
 
-        model, scores = _read_model(folder, args.mean_of), {}
-        as_norm = settings.as_norm and args.adapt and not cosine
-        calibrate = settings.calibrate and args.adapt and args.source_model
-        if (settings.as_norm and not as_norm) or (settings.calibrate and not calibrate):
-            logger.info("AS-norm needs --adapt, and calibration --source-model too")
+        model, scores, cohort = _read_model(folder, args.mean_of, args.adapt), {}, None
+        if settings.as_norm and args.adapt and not cosine:
+            cohort = model.prepare(without_broken(DataDir(args.adapt).vectors()), spend=True)
+        elif settings.as_norm:
+            logger.info("AS-norm needs --adapt")
+        calibrate = settings.calibrate and not args.mean_of
+        calibration = line_for(folder, model, settings, cohort) if calibrate else None
         if found is None:
             logger.info("there are no trials to score")
         else:
             enroll, test = model.checked_sides(found.enroll, found.test)
-            vectors, cohort = (enroll, found.counts, test), None
-            if as_norm:
-                cohort = model.prepare(without_broken(DataDir(args.adapt).vectors()), spend=True)
-            jobs = stage.jobs(out.name)
+            vectors, jobs = (enroll, found.counts, test), stage.jobs(out.name)
             both = score(model.plda, settings, *vectors, found.trials, cohort, jobs, out.name)
-            scores = {out: both[0], normalised: both[1]} if as_norm else {out: both[0]}
+            scores = {out: both[0], normalised: both[1]} if cohort else {out: both[0]}
             if cosine:
                 centre = _centre(model, args.adapt)
                 scores[cosine] = cosines(centre, found.enroll, found.test, found.trials)
-        if calibrate:
-            domain = NewDomain(args.source_model, DataDir(args.adapt))
-            counts = found.counts if found else np.ones(1)
-            calibration = find_calibration(domain, folder, settings, counts)
-            if calibration and found:
+            if calibration:
                 scores[calibrated] = calibration.apply(both[1])
+            if on_scale and (plain := line_for(folder, model, settings)):
+                scores[on_scale] = plain.apply(both[0])
 
         with stage.writing(*{*targets} - {*scores}):
             for path, values in scores.items():
@@ -92,13 +92,16 @@ def _digests(model: Path, mean_of: Path | None, found: Evaluation | None) -> dic
     return digests | ({"--mean-of": of_files(model_files(mean_of))} if mean_of else {})
 
 
-def _read_model(path: Path, mean_of: Path | None) -> Backend:
+def _read_model(path: Path, mean_of: Path | None, adapt: Path | None) -> Backend:
     model = Backend.read(path)
     is_whole(path, 3)
     if mean_of is None:
         return model
-    if not len(mean := Backend.read(mean_of).preprocessing.mean):
+    if not len(mean := (other := Backend.read(mean_of)).preprocessing.mean):
         raise SpldaError(f"{mean_of} has no mean.vec, the mean of the new domain")
+    # A few speakers move an adapted model's mean only part of the way to their own.
+    if adapt and other.scale.is_adapted and len(table := DataDir(adapt).many_vectors()) <= LARGE:
+        mean = mean_without_duplicates(np.asarray(without_broken(table).vectors))
     model.check(VectorTable(["mean"], mean[None], str(mean_of)))
     return model.recentred(mean)
 

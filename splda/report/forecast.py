@@ -12,7 +12,7 @@ _CLEAR_GAIN = 0.8
 
 
 def forecast(state: State) -> str:
-    parts = _exported(state), _domain(state), _speakers(state), _outlook(state)
+    parts = _exported(state), _domain(state), _speakers(state), _level(state), _outlook(state)
     return " ".join(filter(None, parts))
 
 
@@ -50,6 +50,18 @@ def _speakers(state: State) -> str:
     quality = "good" if confidence >= _HIGH_CONFIDENCE else quality
     return (
         f"The speakers found look {quality}: about {confidence:.0%} of the labels should be right."
+    )
+
+
+def _level(state: State) -> str:
+    if not state.result or len(state.result.levels) < 2:
+        return ""
+    *fewer, most = state.result.levels
+    return (
+        "The vectors cannot settle the level: a few clusters in an unknown domain may be sessions, "
+        f"speakers or groups, so {', '.join(map(str, fewer))} and {most} people are all plausible. "
+        "A back end that was adapted to many speakers of this domain would settle it, and so "
+        "would num_speakers."
     )
 
 

@@ -44,8 +44,8 @@ def _error_rates(summary: Summary | Brief) -> list[str]:
 
 
 def _one_percent(summary: Summary) -> list[str]:
-    if (threshold := summary.one_percent) is None:
-        return []
+    if (threshold := summary.thresholds.get(0.01)) is None:
+        return ["too few speakers were found to give the score for 1% of false accepts"]
     lines = [f"1% false accepts: above {threshold:.4g}  (on the adapted scores, with no labels)"]
     if errors := summary.systems["adapted"].errors:
         at = errors.thresholds.searchsorted(threshold)
@@ -60,7 +60,7 @@ def _calibration(summary: Summary) -> list[str]:
     settings = summary.settings
     return [
         f"calibration: scale {calibration.scale:.4g}  offset {calibration.offset:.4g}  "
-        "(from the speakers found, with no labels)",
+        f"({summary.basis}, with no labels)",
         f"threshold: {calibration.threshold(settings.priors[0]):.4g}  "
         f"(on the {summary.last_system} scores, for P_target {settings.cost_text(0)})",
         *(

@@ -75,14 +75,18 @@ def _calibration(summary: Summary) -> list[Html]:
         f"Accept a trial whose {summary.last_system} score is "
         f"{calibration.threshold(prior):.4g} or more, for a target prior of {named}. "
         f"Scale {calibration.scale:.4g} and offset {calibration.offset:.4g} make the scores "
-        "log-likelihood ratios. They were fitted to the speakers found, with no labels."
+        f"log-likelihood ratios. They are {summary.basis}, with no labels."
     )
     rows = [
         row(when, f"{cost:.3f}", f"{bits:.3f}")
         for when, (cost, bits) in summary.calibration_costs().items()
     ]
     costs = [table(["Calibration", "actDCF", "Cllr"], rows)] if rows else []
-    return [tag("p", text), *costs]
+    points = [
+        row(f"{rate:.1%}", "too few speakers to tell" if score is None else f"{score:.4g}")
+        for rate, score in summary.thresholds.items()
+    ]
+    return [tag("p", text), table(["False accepts", "Adapted score"], points), *costs]
 
 
 def _adaptation(summary: Summary) -> list[Html]:

@@ -1,7 +1,7 @@
 """All that there is to say about one run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -55,7 +55,9 @@ class Brief:
 class Summary:
     """`systems` holds "cosine" if it was scored, "unadapted", "adapted" and perhaps "as-norm".
 
-    `keys` names the rows of `state`, and `calibration` is for the scores of the last system.
+    `keys` names the rows of `state`, and `calibration` is for the scores of `last_system`.
+    `thresholds` has the adapted score for each rate of false accepts, or None if the speakers
+    found are too few to show it.
     """
 
     data: str
@@ -69,7 +71,7 @@ class Summary:
     agreement: Agreement | None
     warnings: list[str]
     calibration: Calibration | None = None
-    one_percent: float | None = None
+    thresholds: dict[float, float | None] = field(default_factory=dict)
 
     @property
     def speakers_found(self) -> int:
@@ -86,8 +88,14 @@ class Summary:
         return {name: system.errors for name, system in had if system and system.errors}
 
     @property
+    def basis(self) -> str:
+        """What the calibration rests on."""
+        is_generic = (result := self.state.result) and result.scale and not result.scale.speakers
+        return "generic, for want of speakers" if is_generic else "from the speakers found"
+
+    @property
     def last_system(self) -> str:
-        return list(self.systems)[-1]
+        return list(self.systems)[-1] if self.settings.calibrate else "adapted"
 
     def calibration_costs(self) -> dict[str, tuple[float, float]]:
         """actDCF and Cllr "before" and "after" calibration, if there are labels to judge it by."""

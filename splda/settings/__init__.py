@@ -53,7 +53,7 @@ class Settings:
 
     recenter: bool = _setting(
         True, FLAG, 2,
-        "move the source model and its statistics to the new data's mean, if that is far off")
+        "move the source model and its statistics toward the new data's mean")
     shrinkage: float | str = _setting(
         "auto", SHARE.or_word("auto"), 2,
         "how far the within-speaker covariance is pulled toward isotropic; auto lets the data "
@@ -79,7 +79,7 @@ class Settings:
         "score at which AHC stops, for start plda with num_speakers auto")
     check_merges: bool = _setting(
         True, FLAG, 2,
-        "has no effect, as the learnt rule judges every merge")
+        "has no effect, as the scale judges every merge")
     exact_limit: int = _setting(
         5000, whole(0), 2,
         "most vectors for which start plda scores all pairs, and prior dirichlet all speakers")
@@ -99,9 +99,9 @@ class Settings:
         "point estimates of the parameters, or their posteriors")
     prior: str = _setting(
         "auto", one_of("auto", "learnt", "dirichlet", "sizes"), 3,
-        "how q(θ) is updated: as one partition under the learnt prior (also spelt sizes), or as "
-        "in the paper; auto is learnt, unless num_speakers or a setting marked 'prior dirichlet:' "
-        "is changed")
+        "how q(θ) is updated: as one partition whose prior is learnt from the set (or sizes), "
+        "or as in the paper; auto is learnt, unless num_speakers or a setting marked 'prior "
+        "dirichlet:' is changed")
     eta: float | str = _setting(
         "auto", POSITIVE_SHARE.or_word("auto"), 3,
         "η, the weight of the source data; auto takes it from how far the domain has moved")
@@ -112,7 +112,7 @@ class Settings:
         3, whole(1, 100_000), 3,
         "rounds of AHC and VB, each with the model that the last one made")
     iterations: int = _setting(
-        2, whole(0, 100_000), 3,
+        1, whole(0, 100_000), 3,
         "most iterations at κ = 1 in each round")
     tolerance: float = _setting(
         1e-3, NON_NEGATIVE, 3,
@@ -208,7 +208,7 @@ class Settings:
         "best cohort scores of each vector that AS-norm takes its mean and spread from")
     calibrate: bool = _setting(
         False, FLAG, 4,
-        "calibrate the adapted scores on the speakers found, and propose a threshold")
+        "also write the last scores, after any AS-norm, on the scale as adapted.calibrated")
 
     p_target: float | tuple[float, ...] = _setting(
         0.01, replace(POSITIVE_SHARE, high=0.999).or_list(), 5,

@@ -11,10 +11,14 @@ import numpy as np
 from splda.base.errors import SpldaError
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
+from splda.inputs.raw_model import RawModel
+from splda.plda.held_out import of_known
+from splda.plda.scale import Scale
 from splda.plda.statistics import Statistics
 from splda.speakers.value import Speakers
 from splda.store.models import MODEL_FILES, model_files, recognise
 from splda.store.records import RECORD_FILE, Record
+from splda.store.scale_file import read_scale
 from splda.store.speakers_file import LISTS, SPEAKERS_FILE, read_speakers, with_listed_edits
 from splda.store.state_file import SavedState, read_source, read_state
 from splda.store.transaction import BACKUP, locked, replacing
@@ -44,6 +48,18 @@ def is_whole(path: Path, stage: int) -> bool:
     """False if the user has replaced the model that a stage wrote. Refuses an unfinished one."""
     record = Record.read(path / RECORD_FILE, stage)
     return record.vouches_for(files_of(path)) or not record.outputs
+
+
+def scale_of(folder: Path, model: RawModel) -> Scale | None:
+    """The stored one. A folder of an earlier release gets one from its speakers, if it has any."""
+    if (scale := read_scale(folder, model.plda)) or not (folder / SPEAKERS_FILE).exists():
+        return scale
+    with suppress(SpldaError):  # Whatever needs the speakers says what is wrong with them.
+        known = read_speakers(folder)
+        if known.sample.shape[1] == len(model.preprocessing.mean) and len(known.rows):
+            vectors = model.preprocessing.apply(known.sample)
+            return of_known(model.plda, vectors, known.labels[known.rows])
+    return None
 
 
 def read_beside(path: Path, dim: int) -> tuple[Statistics | None, SavedState | None]:

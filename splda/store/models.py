@@ -10,11 +10,12 @@ from splda.formats.toolkits.arrays import is_hdf5
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
 from splda.store.records import RECORD_FILE
+from splda.store.scale_file import SCALE_FILE
 from splda.store.toolkits import KALDI, PYANNOTE, VBX, WESPEAKER, Toolkit, as_plda
 from splda.store.transaction import settle
 from splda.store.unadapted import UNADAPTED_FILE
 
-MODEL_FILES = (*KALDI.files, *PYANNOTE.files, UNADAPTED_FILE)
+MODEL_FILES = (*KALDI.files, *PYANNOTE.files, SCALE_FILE, UNADAPTED_FILE)
 
 
 def read_plda(rxfilename: Filename) -> Plda:

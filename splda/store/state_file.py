@@ -12,7 +12,9 @@ import scipy
 
 from splda.adaptation.state import Choice, Iteration, Result, State, Tuning
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
+from splda.plda.calibration import Calibration
 from splda.plda.model import Plda
+from splda.plda.scale import Scale
 from splda.plda.statistics import Statistics
 from splda.store.released_states import upgrade
 from splda.vb.bayes import BayesianEstimate, Priors
@@ -22,7 +24,7 @@ from splda.vb.rows import RowPosterior
 from splda.vb.speakers import SpeakerPosterior
 from splda.vb.weights import Weights
 
-STATE_VERSION = 3
+STATE_VERSION = 4
 SOURCE_VERSION = 2
 
 # The axes of each array of numbers, in the notation of `Archive.check`.
@@ -41,6 +43,7 @@ _STATE_LAYOUT = {
 _SPEAKERS_LAYOUT = {"y_rotation": "n_y n_y", "y_means": "y n_y", "y_variances": "y n_y"}
 _MODEL_LAYOUT = {"exported_mean": "D", "exported_transform": "D D", "exported_psi": "D"}
 _CHOICE_LAYOUT = {"exported_shrinkage": "", "held_out_errors": "systems", "review": "P two"}
+_CHOICE_LAYOUT |= {"scale": "numbers", "levels": "levels"}
 _BAYES_LAYOUT = {
     **dict.fromkeys(
         ["wishart_degrees", "alpha_shape", "prior_alpha_shape", "prior_alpha_rate"], ""
@@ -103,6 +106,8 @@ def write_state(path: Path, saved: SavedState) -> None:
             "drops_transform": result.choice.drops_transform,
             "held_out_errors": np.array(result.choice.errors, np.float64),
             "review": result.review,
+            "scale": np.array(_numbers_of(result.scale), np.float64),
+            "levels": np.array(result.levels, np.int64),
             "y_rotation": result.speakers.rotation,
             # These are large, and never needed exactly.
             "y_means": result.speakers.means.astype(np.float32, copy=False),
@@ -149,6 +154,8 @@ def read_state(path: Path) -> SavedState:
 
 
 def _result(saved: Archive) -> Result:
+    saved.setdefault("scale", np.empty(0))  # Version 3 had neither.
+    saved.setdefault("levels", np.empty(0, np.int64))
     saved.check(_MODEL_LAYOUT | _CHOICE_LAYOUT, {"two": 2})
     review, errors = saved["review"], tuple(saved["held_out_errors"].tolist())
     in_range = ((review >= 0) & (review < len(saved["labels"]))).all()
@@ -158,9 +165,14 @@ def _result(saved: Archive) -> Result:
     drops = bool(saved["drops_transform"].all())
     choice = Choice(str(saved["exported"]), float(saved["exported_shrinkage"]), drops, errors)
     model = Plda(*(saved[name] for name in _MODEL_LAYOUT))
-    return Result(
-        model, choice, SpeakerPosterior(*(saved[name] for name in _SPEAKERS_LAYOUT)), review
-    )
+    saved.require(len(numbers := saved["scale"].tolist()) in (0, 4), "scale")
+    scale = Scale(Calibration(*numbers[:2]), numbers[2], numbers[3], True) if numbers else None
+    speakers = SpeakerPosterior(*(saved[name] for name in _SPEAKERS_LAYOUT))
+    return Result(model, choice, speakers, review, scale, tuple(saved["levels"].tolist()))
+
+
+def _numbers_of(scale: Scale | None) -> tuple[float, ...]:
+    return (scale.line.scale, scale.line.offset, scale.target, scale.speakers) if scale else ()
 
 
 def _check_state(saved: Archive) -> None:

@@ -1,7 +1,7 @@
 """The default q(θ): one partition, in which vectors move between neighbouring speakers.
 
 Speakers are not born or merged here. The model's odds for that are far too high on real speech, so
-each round's clustering decides it, under the learnt prior of `splda.clustering`.
+each round's clustering decides it, on the scale of `splda.clustering.cut`.
 """
 
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ class PartitionBayes(VariationalBayes):
         return SpeakerPosterior(frame.rotation, means, variances)
 
     def _bound_given_parameters(self, q: Posterior, totals: Accumulators) -> float:
-        """The learnt prior has no normaliser, so the paper's stands in for it."""
+        """The cut's prior has no normaliser, so the paper's stands in for it."""
         assert q.singletons is not None
         sizes, expectations = np.bincount(q.responsibilities.indices), q.parameters.expectations
         alone = Accumulators.of(q.singletons, SpeakerPosterior.infer(expectations, q.singletons))

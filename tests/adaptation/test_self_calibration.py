@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from splda.adaptation.self_calibration import calibrate_on_found_speakers
 
 from splda.adaptation import self_calibration
 from splda.adaptation.driver import adapt
 from splda.adaptation.problem import Problem
-from splda.adaptation.self_calibration import calibrate_on_found_speakers
 from splda.base.errors import SpldaError
 from splda.base.linalg import rescale_rows
 from splda.plda.calibration import Calibration
