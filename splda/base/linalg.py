@@ -102,10 +102,16 @@ def matrix_power(covariance: np.ndarray, exponent: float) -> np.ndarray:
 
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """An L with LLᵀ = covariance, which may be singular."""
-    with suppress(np.linalg.LinAlgError):
-        return np.linalg.cholesky(covariance)
     variances, axes = np.linalg.eigh(symmetric(covariance))
     return axes * np.sqrt(np.maximum(variances, 0))
+
+
+def any_square_root(covariance: np.ndarray) -> np.ndarray:
+    """Quicker than `square_root`, whose columns are the principal axes."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return square_root(covariance)
 
 
 def diagonalise(matrix: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splda.base.linalg import blocks, square_root
+from splda.base.linalg import any_square_root, blocks
 from splda.plda.model import Plda
 
 # In standard deviations. Up to here, a covariance keeps twelve digits.
@@ -132,7 +132,7 @@ def _group_rows(
     """One row for the mean of a group's F_i, and d for their scatter about it."""
     root = np.sqrt(speakers)
     scales = np.append(root, np.zeros(len(spread)))
-    return np.vstack([root * mean_sum, square_root(spread).T]), scales
+    return np.vstack([root * mean_sum, any_square_root(spread).T]), scales
 
 
 def far_origin(vectors: np.ndarray) -> np.ndarray | None:
