@@ -13,9 +13,11 @@ Example:
 """
 
 import argparse
+import logging
 import os
 from pathlib import Path
 
+from splda.adaptation.provenance import Provenance
 from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.cli import run
@@ -23,14 +25,18 @@ from splda.cli.options import add_flag, finite_float, positive_int, probability,
 from splda.cli.setting_options import add_setting_options, given_settings, settings_of
 from splda.cli.turn_options import add_turn_options, bounds_of
 from splda.formats.kaldi.lists import write_utt2spk
-from splda.formats.kaldi.tables import read_vectors
+from splda.formats.kaldi.tables import VectorTable, read_vectors
 from splda.formats.rttm import write_rttm
 from splda.formats.streams import check_writable
 from splda.inputs.checks import check_fit
+from splda.posing import pose
 from splda.recordings.ahc import KaldiOptions, as_one, cluster, listed_in
 from splda.recordings.diarize import diarize
 from splda.recordings.turns import Timeline
+from splda.settings import Settings
 from splda.store.models import read_plda
+
+logger = logging.getLogger(__name__)
 
 
 def main(argv: list[str]) -> None:
@@ -46,7 +52,7 @@ def main(argv: list[str]) -> None:
     bounds = bounds_of(args, None if isinstance(count, str) else count)
     is_kaldis = bounds.num_speakers or "threshold" in given_settings(args)
     if is_folder := os.path.isdir(args.plda):  # noqa: PTH112 (never raises)
-        model = Backend.read(Path(args.plda)).with_speakers_of(Path(args.plda))
+        model = Backend.read(Path(args.plda))
     else:
         model = Backend.as_given(read_plda(args.plda), args.plda)
     table, recordings = read_vectors(args.vectors), None
@@ -61,6 +67,8 @@ def main(argv: list[str]) -> None:
             recordings = [(name, rows) for (name, _), rows in timeline.sides.items()]
         if not is_folder:
             check_fit(table, model.plda, args.plda)
+        elif not is_kaldis:
+            model = _for_domain(model, table)
         vectors = model.checked(table).vectors if is_folder else table.vectors
         line = model.line if is_folder and not is_kaldis else None
         recordings = recordings or as_one(table, bounds)
@@ -68,6 +76,14 @@ def main(argv: list[str]) -> None:
     write_utt2spk(args.utt2spk_out, dict(zip(table.keys, map(str, labels), strict=True)))
     if args.rttm_out:
         write_rttm(args.rttm_out, timeline.turns(labels, args.rttm_channel))
+
+
+def _for_domain(model: Backend, table: VectorTable) -> Backend:
+    """On the scale of another domain, all the vectors would be one speaker's."""
+    if pose(model, table, Settings(), None, Provenance())[1].scale:
+        return model
+    logger.info("%s is of another domain than %s, so adapting to it first", table.name, model.name)
+    return model.adapted(table, Settings(), None, Provenance())
 
 
 def _parser() -> argparse.ArgumentParser:
