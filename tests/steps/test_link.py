@@ -133,7 +133,7 @@ def test_cluster_stops_where_the_folders_scale_says(who):
 
 @pytest.mark.parametrize("who", [[0], [0, 0], np.arange(360) % 60])
 def test_cluster_adapts_to_another_domain_first(who):
-    vectors = said_by(who) + 0.7 * (VOICES[99] - 3)
+    vectors = said_by(who) + 0.78 * (VOICES[99] - 3)
     write_vectors("ark:x.ark", [f"v{row}" for row in range(len(who))], vectors)
     step("cluster", "model", "ark:x.ark", "out")
     labels = [label for _, label in rows("out")]
