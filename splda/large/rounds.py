@@ -81,8 +81,8 @@ class LargeProblem:
 
     @property
     def iterations(self) -> int:
-        """The start counts as one."""
-        return 1 + max(self.sampled.settings.rounds * self.sampled.settings.iterations, 1)
+        """The start counts as one. As in a small set, so does that of each round."""
+        return 1 + self.sampled.settings.rounds * (1 + self.sampled.settings.iterations)
 
     @property
     def _first_space(self) -> Space:
@@ -104,37 +104,29 @@ class LargeProblem:
 
     def _fitted(self, last: State | None, labels: np.ndarray, confidence: np.ndarray) -> State:
         """The state with these labels, and with the model of a sample of their speakers."""
-        history = last.history if last else ()
-        rng = self.sampled.rng(21, len(history))
-        rows = _sample(labels, SAMPLE, _MOST_EACH, rng)
+        settings, history = self.sampled.settings, last.history if last else ()
+        rows = _sample(labels, SAMPLE, _MOST_EACH, rng := self.sampled.rng(21, len(history)))
         vectors, theirs = self.vectors.prepared(self.steps, rows), renumber(labels[rows])
         problem, origin = near_zero(replace(self.sampled, vectors=vectors, provenance=Provenance()))
         origin = np.zeros(vectors.shape[1]) if origin is None else origin
         tuning = last.tuning if last else tune(problem, theirs)
         parameters = last.parameters.moved(-origin) if last else first_parameters(problem, tuning)
-        vb, tau0 = set_up(problem, tuning), problem.settings.tau0
-        q = vb.begin(parameters, from_labels(theirs), tau0)
+        q = (vb := set_up(problem, tuning)).begin(parameters, from_labels(theirs), settings.tau0)
         for _ in range(_EM_ITERATIONS):
             q = vb.maximise(q, 1.0, rng)
 
-        number = max(len(history) - 1, 0) // max(problem.settings.iterations, 1) + 1
-        row = Iteration(len(history), number, 1.0, vb.bound(q), int(labels.max()) + 1, tau0)
+        number, sizes = (
+            max(len(history) - 1, 0) // (1 + settings.iterations) + 1,
+            np.bincount(labels),
+        )
+        row = Iteration(len(history), number, 1.0, vb.bound(q), len(sizes), settings.tau0)
         logger.info("iteration %d, round %d: kappa %.2f, bound %.1f, %d speakers", *row[:5])
-        state = State(
-            tuning, q.parameters, q.responsibilities, q.weights, (*history, row), confidence
-        )
-        result = (
-            conclude(problem, vb, q, state).result if row.iteration + 1 >= self.iterations else None
-        )
-        if result:  # q(Y) can be larger than the data.
-            none = np.empty((0, len(result.speakers.rotation)), np.float32)
-            speakers = SpeakerPosterior(result.speakers.rotation, none, none)
-            result = replace(result, speakers=speakers, review=rows[result.review])
-        whole = {
-            "responsibilities": from_labels(labels),
-            "weights": Weights.infer(np.bincount(labels), tau0),
-        }
-        return replace(state, result=result, **whole).moved(origin)
+        posteriors = q.parameters, q.responsibilities, q.weights
+        state = State(tuning, *posteriors, (*history, row), confidence)
+        if len(state.history) >= self.iterations:
+            state = _widened(conclude(problem, vb, q, state), rows, confidence)
+        weights = Weights.infer(sizes, settings.tau0)
+        return replace(state, responsibilities=from_labels(labels), weights=weights).moved(origin)
 
     def _sharpness(self, model: Plda, labels: np.ndarray, rng: np.random.Generator) -> float:
         """Halfway, as a ratio, between the model's own odds and those of its calibrated pairs.
@@ -151,6 +143,19 @@ class LargeProblem:
         slope = Calibration.train(scores.of_pairs(*pairs), same[pairs], 0.05).scale
         logger.info("the slope of the calibration is %.2f", slope)
         return float(np.sqrt(np.clip(slope, 0.1, 1)))
+
+
+def _widened(sampled: State, rows: np.ndarray, confidence: np.ndarray) -> State:
+    """The last state of a sample, with a result for the whole set, which keeps no q(Y).
+
+    The model is too sure of real speech, so its confidence is held to the sample's own.
+    """
+    assert sampled.result is not None
+    rotation = sampled.result.speakers.rotation
+    speakers = SpeakerPosterior(rotation, *np.empty((2, 0, len(rotation)), np.float32))
+    result = replace(sampled.result, speakers=speakers, review=rows[sampled.result.review])
+    share = min(1.0, sampled.confidence.mean() / confidence[rows].mean())
+    return replace(sampled, result=result, confidence=share * confidence)
 
 
 def _sample(labels: np.ndarray, most: int, most_each: int, rng: np.random.Generator) -> np.ndarray:

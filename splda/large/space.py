@@ -7,11 +7,7 @@ import numpy as np
 from splda.base.linalg import project_roughly, row_dots
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
-
-
-def axis_weights(psi: np.ndarray) -> np.ndarray:
-    return psi**2 / (psi**2 + 0.49)
-
+from splda.plda.scale import axis_weights
 
 # The weakest axes, which together hold this share of what tells speakers apart, are left out.
 _LEFT_OUT = 0.01
