@@ -51,7 +51,7 @@ from splda.speakers.assignment import assign, counts_to_match, recognise
 from splda.speakers.audit import Audit, audit
 from splda.speakers.edits import Edit, edited
 from splda.speakers.inheritance import inherit
-from splda.speakers.names import NameBook
+from splda.speakers.names import NameBook, checksum
 from splda.speakers.roster import Roster
 from splda.speakers.value import Speakers
 from splda.speakers.watchlist import Watchlist
@@ -65,9 +65,10 @@ from splda.store.model_folder import (
     scale_of,
 )
 from splda.store.models import read_model, write_model
+from splda.store.resuming import state_to_resume
 from splda.store.scale_file import write_scale
 from splda.store.speakers_file import SPEAKERS_FILE, read_speakers, write_speakers
-from splda.store.state_file import SavedState, read_state, write_source
+from splda.store.state_file import SavedState, write_source
 from splda.store.transaction import locked
 from splda.store.unadapted import read_unadapted, write_unadapted
 from splda.verification.score import score
@@ -153,7 +154,7 @@ class Backend(RawModel):
             segments: (recording, start, end) for each vector, or None. An end may be −1.
             utt2group: a name for each vector, or None. One name is probably one speaker.
             pairs: (row, row, True or False) for vectors that are certainly one speaker, or two.
-            resume: a saved state of a run on the same vectors.
+            resume: a saved state of a run on the same vectors. New `pairs` are made to hold.
             config: a YAML file of settings, which keywords override.
             nj, cmd, jobs_dir: split the work into jobs, whose files and logs go in that folder.
         """
@@ -184,7 +185,9 @@ class Backend(RawModel):
         groups = numbers(utt2group, "utt2group", partial=True)
         answers = None if pairs is None else as_pairs(pairs, len(table), known)
         provenance = provenance_of(originals, times, groups, answers)
-        earlier = None if resume is None else read_state(Path(resume)).state
+        earlier, keyed = None, keys is not None
+        if resume is not None:
+            earlier = state_to_resume(Path(resume), table, provenance, start is not None, keyed)
         if not isinstance(nj, int | np.integer) or nj < 1:
             raise SpldaError(f"nj: expected a whole number above 0, not {nj!r}")
 
@@ -193,7 +196,7 @@ class Backend(RawModel):
         adapted = source.adapted(
             *(table, chosen, known, provenance, start, earlier),
             names=names,
-            keyed=keys is not None,
+            keyed=keyed,
             jobs=jobs,
         )
         return adapted.named_after(named, names) if named else adapted
@@ -410,7 +413,8 @@ class Backend(RawModel):
         model = replace(model, unadapted=self.unadapted or RawModel(self.preprocessing, self.plda))
         names = NameBook().issue(names, state.responsibilities.shape[1])[1]
         speakers = Speakers.of(raw, state.labels, names, state.confidence, state.originals)
-        saved = SavedState(state, raw.keys, speakers.names) if keyed else SavedState(state, [], [])
+        words = (raw.keys, speakers.names) if keyed else ([], [])
+        saved = SavedState(state, *words, checksum(speakers.digests.tobytes()))
         return replace(model, found=Adaptation.of(saved), speakers=speakers)
 
     def named_after(self, old: Speakers, fixed: Sequence[str]) -> "Backend":

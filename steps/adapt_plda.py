@@ -16,7 +16,7 @@ from pathlib import Path
 
 from splda.adaptation import driver
 from splda.adaptation.baselines import COVARIANCE_METHODS, by_covariance
-from splda.adaptation.state import Iteration, State
+from splda.adaptation.state import Iteration
 from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.cli import run
@@ -26,7 +26,7 @@ from splda.cli.setting_options import add_setting_options, given_settings, setti
 from splda.formats.claims import release
 from splda.formats.kaldi.keys import UsedKeys
 from splda.formats.kaldi.lists import read_spk2utt, write_utt2spk
-from splda.formats.kaldi.tables import VectorTable, read_vectors
+from splda.formats.kaldi.tables import read_vectors
 from splda.formats.streams import check_writable
 from splda.formats.tsv import write_tsv
 from splda.inputs.checks import check_fit, read_within_limits
@@ -40,8 +40,9 @@ from splda.report.trust import Trust
 from splda.settings import Settings
 from splda.settings.ignored import KALDI_SCALES, announce
 from splda.store.models import read_plda, write_plda
+from splda.store.resuming import state_to_resume
 from splda.store.speakers_file import write_confidence, write_rows
-from splda.store.state_file import read_state, write_state
+from splda.store.state_file import write_state
 from splda.verification.train import statistics_of
 
 logger = logging.getLogger(__name__)
@@ -92,8 +93,9 @@ def main(argv: list[str]) -> None:
         return
 
     start = read_start(table, args.start_labels) if args.start_labels else None
+    earlier = args.resume and state_to_resume(args.resume, table, provenance, start is not None)
     adapted = source.adapted(
-        *(table, settings, known.index, provenance, start, _saved_state(args.resume, table)),
+        *(table, settings, known.index, provenance, start, earlier),
         names=known.names,
         jobs=jobs_beside(args.plda_out, args),
     )
@@ -147,15 +149,6 @@ def _source(args: argparse.Namespace, model: Plda) -> Statistics | None:
     table = read_within_limits(args.source_vectors, UsedKeys(chain(*spk2utt.values())))
     check_fit(table, model, args.plda_in)
     return statistics_of(*training_set(table, spk2utt, name), name)
-
-
-def _saved_state(path: Path | None, table: VectorTable) -> State | None:
-    if path is None:
-        return None
-    saved = read_state(path)
-    if saved.keys and saved.keys != table.keys:
-        raise SpldaError(f"{path} was saved for other keys than {table.name} has, or another order")
-    return saved.state
 
 
 if __name__ == "__main__":

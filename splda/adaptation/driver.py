@@ -63,6 +63,7 @@ def adapt(
     announce(problem.settings)
     if state is not None:
         check_resumable(problem, state, len(problem.vectors))
+        state = state if problem.pairs.hold_in(state.labels) else replace(state, result=None)
     problem, origin = near_zero(problem.of_originals(state.originals if state else originals))
     originals, count = problem.originals, len(problem.vectors)
     assert originals is not None
@@ -114,3 +115,10 @@ def check_resumable(problem: Problem, state: State, count: int) -> None:
     fixed = np.flatnonzero(problem.fixed >= 0)
     if (state.labels[fixed] != problem.fixed[fixed]).any():
         raise SpldaError("the saved state was made with other known labels")
+    # A run that ends again makes new answers hold, but it keeps its copies and its fallback.
+    movable = state.originals if uses_vb(problem, state.tuning) else None
+    apart = problem.pairs.rows[~problem.pairs.same]
+    if not problem.pairs.hold_in(state.labels) and (
+        movable is None or (movable[apart[:, 0]] == movable[apart[:, 1]]).any()
+    ):
+        raise SpldaError("these pairs cannot hold in the saved state; adapt afresh with them")

@@ -67,11 +67,15 @@ _SOURCE_LAYOUT = {
 
 @dataclass(frozen=True, eq=False)
 class SavedState:
-    """`keys` and `speaker_names` are empty for a run on bare arrays."""
+    """`keys` and `speaker_names` are empty for a run on bare arrays.
+
+    `checksum` is that of the vectors in their order. Versions before 4 kept none.
+    """
 
     state: State
     keys: list[str]
     speaker_names: list[str]
+    checksum: str = ""
 
 
 def write_state(path: Path, saved: SavedState) -> None:
@@ -79,6 +83,7 @@ def write_state(path: Path, saved: SavedState) -> None:
     arrays = {
         "keys": pack_words(saved.keys),
         "speaker_names": pack_words(saved.speaker_names),
+        "checksum": saved.checksum,
         "labels": state.labels,
         "confidence": state.confidence,
         "responsibility_values": state.responsibilities.data,
@@ -150,7 +155,8 @@ def read_state(path: Path) -> SavedState:
         saved["neighbours"] if saved["neighbours"].size else None,
         _result(saved) if "y_means" in saved else None,
     )
-    return SavedState(state, saved.words("keys"), saved.words("speaker_names"))
+    names = saved.words("keys"), saved.words("speaker_names")
+    return SavedState(state, *names, str(saved.get("checksum", "")))
 
 
 def _result(saved: Archive) -> Result:
