@@ -432,6 +432,12 @@ class Backend(RawModel):
             )
         return self.speakers
 
+    def matches(self, raw: VectorTable, same_mean: bool = True) -> bool:
+        """Adaptation does not centre on a few speakers, whose own vectors then lie off its mean."""
+        if same_mean and self.speakers and len(own := self.speakers.sample):
+            same_mean = not self.domain(raw).is_off_centre(own[:: len(own) // 100 + 1])
+        return super().matches(raw, same_mean)
+
     def with_speakers(self, speakers: Speakers) -> "Backend":
         """What adaptation `found` holds no longer, and may be of someone who is to be forgotten."""
         return replace(self, found=None, speakers=speakers)

@@ -21,6 +21,8 @@ MAX_DIMENSION = 4096
 MAX_VALUE = 1e15
 # Beside vectors this many times longer than it expects, the model is lost in rounding error.
 MAX_MISMATCH = 1e7
+# One person's vectors may lie under about this many names.
+_NAMES_EACH = 3
 
 LEFT_OUT = "They are left out"
 
@@ -116,7 +118,8 @@ def check_drift(
 ) -> None:
     """Warn of a new domain, which only the speakers of both sets can tell from a few voices."""
     shares = (np.unique(each, return_counts=True)[1] / len(each) for each in (labels, old_labels))
-    if domain.has_moved(sample_of(table.vectors), sum(float(part @ part) for part in shares)):
+    chance = _NAMES_EACH * sum(float(part @ part) for part in shares)
+    if domain.has_moved(sample_of(table.vectors), chance):
         logger.warning(
             "%s: the vectors no longer look like the domain of %s, as their mean has moved; "
             "adapt again",

@@ -24,8 +24,9 @@ from splda.speakers.roster import Roster
 from splda.speakers.value import Speakers, digests_of
 
 _PASSES, _EM_ITERATIONS = 2, 20
-# The share of newcomers so far counts as this many calls, when a batch's own share is estimated.
-_PRIOR_CALLS = 2
+# Beside a batch, the calls so far count as this many at most. A known speaker's poor call looks
+# like a newcomer's, so a batch alone overstates their share, and its strays mislead the next.
+_PRIOR_CALLS = 300
 
 
 def recognise(roster: Roster, vectors: np.ndarray) -> np.ndarray:
@@ -117,7 +118,7 @@ def _newcomer_weight(counts: np.ndarray, odds: np.ndarray) -> float:
     """
     total = max(counts.sum(), 1)
     expected = (np.count_nonzero(np.isclose(counts, 1)) + 1) / (total + 2)
-    share = share_of(np.log(total) - odds, expected, _PRIOR_CALLS)
+    share = share_of(np.log(total) - odds, expected, min(total, _PRIOR_CALLS))
     return float(total * share / (1 - share))
 
 

@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 # A narrow tail is the work of one or two look-alikes, and a wide one puts the threshold too high.
 _TAIL = 30
-# With fewer speakers than this to stand in for strangers, their scores say next to nothing.
+# With no more speakers than this to stand in for strangers, their scores say next to nothing.
 _FEWEST = 10
 
 
@@ -55,16 +55,16 @@ class Watchlist:
 
     def _estimate(self, share: float) -> float:
         best, speakers = self._stand_ins(self.known) if self.known else (np.empty(0), 0)
-        if speakers >= _FEWEST:
-            threshold, source = upper_quantile(best, share, _TAIL), "extrapolated"
-        else:  # A stranger's likelihood ratio has a mean of 1, so Markov's inequality bounds it.
-            threshold = float(np.log(len(self.enrolled.counts) / share))
-            source = "taken from the model's calibration"
-        if speakers < max(_FEWEST, 1 / (_FEWEST * share)):
+        # A stranger's likelihood ratio has a mean of 1, so Markov's inequality bounds it.
+        threshold = float(np.log(len(self.enrolled.counts) / share))
+        if speakers > _FEWEST:  # A few seldom hold the look-alikes that others will.
+            seen = upper_quantile(best, share, _TAIL)
+            threshold = seen + max(threshold - seen, 0) * (_FEWEST / speakers) ** 2
+        if speakers < max(_FEWEST, 1 / (2 * share)):
             logger.warning(
                 "the model %s knows %d speakers, too few to measure %g%% of false accepts, so the "
-                "threshold is %s. Adapt it to more speakers of this domain",
-                *(self.enrolled.model.name, speakers, 100 * share, source),
+                "threshold is a guess. Adapt it to more speakers of this domain",
+                *(self.enrolled.model.name, speakers, 100 * share),
             )
         return threshold
 

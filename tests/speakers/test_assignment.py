@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from splda import Backend, SpldaError
 from splda.formats.kaldi.tables import write_vectors
+from splda.speakers.assignment import _newcomer_weight
 from splda.speakers.roster import Roster
 from tests.harness import contents, rand_index, rows, step, warnings_in, write_rows
 from tests.voices import KEYS, KNOWN, VOICES, data_folder, knowing, said_by
@@ -131,3 +132,18 @@ def test_assign_warns_of_a_new_domain_and_not_of_one_caller(model, caplog):
     assert not warnings_in(caplog)
     model.assign(said_by(range(100, 200)) + np.resize([1.2, -1.2], 48))
     assert "no longer look like" in warnings_in(caplog)[-1]
+
+
+def test_a_household_does_not_look_foreign_to_its_own_back_end(caplog):
+    """Its extractor has no mean, so the little that the back end takes is the household's."""
+    source = Backend.train(said_by(KNOWN) - 3, KNOWN)
+    home = source.adapt(said_by([100, 101, 102] * 20) - 3)
+    caplog.clear()
+    labels = home.assign(said_by([100, 101, 102] * 5, 2) - 3).speakers.labels
+    assert (labels[60:] == labels[:15]).all() and not warnings_in(caplog)
+
+
+def test_one_batch_of_strangers_does_not_undo_what_earlier_calls_showed():
+    """None of 1,000 calls was alone, so five newcomers are a surprise, and not the new rule."""
+    assert _newcomer_weight(np.full(100, 10.0), np.full(5, -50.0)) < 20
+    assert _newcomer_weight(np.full(100, 10.0), np.full(3000, -50.0)) > 5000

@@ -30,13 +30,13 @@ def test_the_share_of_strangers_is_kept_whoever_is_on_the_list(model, listed):
     assert np.mean(np.append(listed, -1)[named(listed)] == listed) > 0.95
 
 
-@pytest.mark.parametrize("known", [0, 3])
-def test_with_too_few_speakers_the_calibration_sets_the_threshold(model, known, caplog):
+@pytest.mark.parametrize("known", [0, 3, 12, 40])
+def test_with_too_few_speakers_the_threshold_leans_on_the_calibration(model, known, caplog):
     others = [("forget", name) for name in model.speakers.names[known:]]
     few = model.edit_speakers(others) if known else replace(model, speakers=None)
     who = [0, 1, 2, *range(1000, 2000)]
     best = few.identify(said_by(range(3)), said_by(who, 2), false_accepts=0.01)[0][:, 0]
-    assert list(best[:3]) == [0, 1, 2] and np.mean(best[3:] >= 0) <= 0.01
+    assert list(best[:3]) == [0, 1, 2] and np.mean(best[3:] >= 0) <= 0.01 + known / 2000
     assert f"knows {known} speakers, too few to measure 1% of" in warnings_in(caplog)[-1]
 
 
