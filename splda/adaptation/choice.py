@@ -23,13 +23,12 @@ from splda.plda.model import Plda, limit_rank
 from splda.plda.scale import Scale
 from splda.plda.statistics import renumber, sample_by_speaker
 
-_SHRINKAGES = (0.0, 0.4, 0.8)
+_SHRINKAGES = (0.0, 0.25, 0.5, 0.9)
 # A partition is chosen for how far apart its speakers are, and so overrates psi.
 _PSI_KEPT = 0.6
 # The held-out EER has to fall by this many standard errors to move the shrinkage by 1, away from
-# that which the covariance alone suggests.
-_CAUTION = 3.0
-_PLAINLY_WORSE = 2.0
+# that which the two rivals suggest. One with this many times the other's errors is plainly worse.
+_CAUTION, _PLAINLY_WORSE = 2.0, 2.0
 # Any psi gives cosine's order among single vectors. This one keeps that order best across
 # enrolments of different sizes.
 _COSINE_PSI = 0.3
@@ -82,11 +81,10 @@ def _halves(problem: Problem, state: State) -> list[_Half]:
 def _choose(problem: Problem, halves: list[_Half]) -> Choice:
     drops, has_source = problem.given is not None, not problem.model.is_isotropic
     cosine = Choice("cosine", 0.0, drops)
-    source, likeliest = (
-        (Choice("source"), problem.source_shrinkage) if has_source else (cosine, BLIND_SHRINKAGE)
-    )
+    source = Choice("source") if has_source else cosine
     if not halves:
-        return Choice("source", likeliest, drops) if has_source and likeliest else source
+        shrinkage = problem.source_shrinkage
+        return Choice("source", shrinkage, drops) if shrinkage else source
 
     @cache
     def eer(choice: Choice) -> float:
@@ -96,19 +94,18 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
         """About how many its EER rests on. For n of them, the standard error of ln EER is 1/√n."""
         return 1 + eer(choice) / 100 * sum(half(choice).trials.sizes.sum() for half in halves)
 
-    adapted = [Choice("adapted", share, drops) for share in _SHRINKAGES]
+    # The adapted model lies between the two, and nearer to the better. A source with a transform
+    # has hidden from the rounds what it drops, so the speakers found flatter it.
+    between = BLIND_SHRINKAGE * (1 + drops) - math.log(errors(cosine) / errors(source))
+    shares = sorted(_SHRINKAGES, key=lambda share: abs(share - between))[:2]
+    adapted = [Choice("adapted", share, drops) for share in shares]
     price = _CAUTION / math.sqrt(min(map(errors, adapted)))
-
-    def cost(choice: Choice) -> float:
-        shrinkage = 1 if choice.kind == "cosine" else choice.shrinkage
-        return math.log(errors(choice)) + price * abs(shrinkage - likeliest)
-
-    best = min(adapted, key=cost)
+    best = min(adapted, key=lambda c: math.log(errors(c)) + price * abs(c.shrinkage - between))
     if drops:  # The source's transform stays, unless it does harm.
         best = min(replace(best, drops_transform=False), best, key=eer)
     # Where it is plain which the user would do best to keep, adaptation has to show its gain.
-    # Otherwise the adapted model lies between the two, and has only to show no loss.
-    rival, other = sorted([source, cosine if problem.settings.rank is None else source], key=cost)
+    # Otherwise it has only to show no loss.
+    rival, other = sorted([source, cosine if problem.settings.rank is None else source], key=eer)
     is_plain = rival == other or errors(other) > _PLAINLY_WORSE * errors(rival)
     gain = math.log(errors(rival) / errors(best)) * math.sqrt(errors(rival))
     best = best if gain > (1 if is_plain else -1) else rival

@@ -9,9 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from splda.base.linalg import rescale_rows
 from splda.clustering.cut import find_speakers
-from splda.clustering.similarity import speaker_cosines
+from splda.clustering.similarity import Similarity, speaker_cosines
 from splda.plda.model import Plda
 from splda.plda.scale import EVEN_COSINE, GENERIC_TARGET
 
@@ -22,10 +21,9 @@ _SHARE, _LEAST = 0.3, 10
 _UNLIKE, _OPPOSED, _LARGE = 0.35, 0.4, 200
 # The mean cosine that it needs rises by this for each nat of size, from even odds at `_SMALL`.
 _RISE, _SMALL = 0.05, 50
-# A crowd is taken for this many speakers.
-_CROWD = 150
-# From this many clusters on, the speakers are many. Each stands for a few independent vectors.
-_MANY, _EACH = 30, 6
+# The speakers are many from this many clusters of several vectors, or this many in all. The model
+# is then widened as for `_SPEAKERS`.
+_MANY, _MANY_IN_ALL, _SPEAKERS = 30, 150, 250
 
 
 def is_crowd(points: np.ndarray, inside: np.ndarray, count: int) -> bool:
@@ -37,8 +35,12 @@ def is_crowd(points: np.ndarray, inside: np.ndarray, count: int) -> bool:
     needed = min(EVEN_COSINE + _RISE * np.log(vectors / _SMALL), GENERIC_TARGET)
     if (size * mean @ mean - 1) / (size - 1) < needed:
         return True
-    residuals = rescale_rows(own - mean)
-    cosines = (residuals @ residuals.T)[np.tri(size, k=-1, dtype=bool)]
+    residuals = Similarity.cosines(own - mean)
+    if size >= 3 * _MANY:
+        parts = find_speakers(residuals, GENERIC_TARGET, np.random.default_rng(0))
+        if np.sum(np.bincount(parts) > 2) >= _MANY:
+            return True
+    cosines = residuals.against(residuals)[np.tri(size, k=-1, dtype=bool)]
     spread = np.sqrt(max(cosines.var() - 1 / points.shape[1], 0))
     opposed = -mean @ points[~inside].sum(axis=0) / max(len(points) - size, 1)
     large = 2 * _RISE * np.clip(np.log(vectors / _LARGE), 0, 1)
@@ -54,18 +56,18 @@ def without_crowds(
         sizes = np.bincount(labels := find_speakers(cosines, target, rng))
         largest = np.argsort(-sizes)[:3]
         if not any(is_crowd(cosines.points, labels == each, count) for each in largest):
-            several = int(np.sum(sizes > 1))
-            return _widened(model, sample, _EACH * several) if several >= _MANY else model
-        model = _widened(replace(model, mean=sample.mean(axis=0, dtype=float)), sample, _CROWD)
+            is_many = np.sum(sizes > 1) >= _MANY or len(sizes) >= _MANY_IN_ALL
+            return _widened(model, sample) if is_many else model
+        model = _widened(replace(model, mean=sample.mean(axis=0, dtype=float)), sample)
     return model
 
 
-def _widened(model: Plda, sample: np.ndarray, speakers: float) -> Plda:
-    """So that no direction has more of the variance than chance gives it among so many speakers."""
+def _widened(model: Plda, sample: np.ndarray) -> Plda:
+    """So that no direction has more of the variance than chance gives it among many speakers."""
     whitening = model.transform / np.sqrt(1 + model.psi)[:, None]
     points = (sample - model.mean) @ whitening.T
     ratios, axes = np.linalg.eigh(points.T @ points)
-    ratios /= ratios.mean() * (1 + np.sqrt(model.dim / speakers)) ** 2
+    ratios /= ratios.mean() * (1 + np.sqrt(model.dim / _SPEAKERS)) ** 2
     if not ratios[-1] > 1:
         return model
     axes = np.linalg.solve(whitening, axes[:, ratios > 1])

@@ -13,10 +13,12 @@ import numpy as np
 from splda.adaptation import domain
 from splda.adaptation.crowds import is_crowd
 from splda.base.linalg import rescale_rows
+from splda.clustering.cut import find_speakers
+from splda.clustering.similarity import Similarity
 from splda.plda.calibration import probability
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
-from splda.plda.scale import EVEN_COSINE, NATS, Scale, speaker_axes
+from splda.plda.scale import EVEN_COSINE, GENERIC_TARGET, NATS, Scale, speaker_axes
 from splda.plda.statistics import mean_and_covariance
 
 # How far from home one speaker may lie, where 1 is typical, and how much of the speakers' variance
@@ -83,14 +85,15 @@ def _axes(plda: Plda, steps: Preprocessing, centred: np.ndarray) -> np.ndarray:
 def _is_one_speaker(
     points: np.ndarray, count: int, seen: np.ndarray, plda: Plda, widest: float
 ) -> bool:
-    """Many speakers of another domain are alike too, but they vary along the strongest axes."""
+    """Many speakers of another domain are alike too, but they vary as speakers do."""
     variances, top = seen.var(axis=0), max(plda.dim // 5, 1)
-    weakest = variances[plda.dim // 2 :].mean()
-    return bool(
-        _quartile(points) > EVEN_COSINE / 2
-        and variances[:top].mean() <= weakest * (1 + widest * plda.psi[:top].mean())
-        and not is_crowd(rescale_rows(points.copy()), np.ones(len(points), bool), count)
-    )
+    allowed = variances[plda.dim // 2 :].mean() * (1 + widest * plda.psi[:top].mean())
+    if _quartile(points) <= EVEN_COSINE / 2 or variances[:top].mean() > allowed:
+        return False
+    cosines = Similarity.cosines(points.copy())
+    largest = np.bincount(find_speakers(cosines, GENERIC_TARGET, np.random.default_rng(0))).max()
+    everyone = np.ones(len(points), bool)
+    return bool(2 * largest > len(points)) and not is_crowd(cosines.points, everyone, count)
 
 
 def _left(points: np.ndarray, middle: np.ndarray, speakers: float, is_familiar: bool) -> float:

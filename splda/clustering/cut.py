@@ -5,28 +5,33 @@ and more if it stands apart from the rest. The cut is the one that is worth most
 be level: children, say, are nearer to one another than adults are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from splda.base.linalg import row_dots
 from splda.clustering.linkage import average_linkage
 from splda.clustering.neighbours import PROBES, Neighbours, find_neighbours
 from splda.clustering.similarity import Similarity
 from splda.clustering.tree import MergeTree, each_pair
 from splda.plda.scale import NATS
+from splda.plda.statistics import sum_by_label
 
 NEIGHBOURS = 16
 
 # Two clusters are one speaker from this share of the cosine that is expected within one, but never
-# from less than `_LEAST`.
-_SHARE, _LEAST = 0.6, 0.14
-# The prior against a merge is this many times the cosine to which the vectors' neighbours reach,
-# within these limits. Where a set is large or its voices alike, chance gives close pairs.
+# from more than `_SLACK` below the scale's target.
+_SHARE, _SLACK = 0.75, 0.31
+# Where a set is large or its voices alike, chance gives close pairs. So the prior against a merge
+# is this many times the cosine to which the neighbours reach, from and up to these.
 _PRIOR, _REACH = 1.2, (0.2, 0.42)
-# What each vector gains by a unit of its cluster's contrast, beside a unit of cosine in a merge.
-_CONTRAST = 0.55
-# Below this size, a cluster may stand apart by chance.
-_BY_CHANCE = 4
+_EVEN_REACH = 0.125
+# What a vector gains by its cluster's contrast, beside the cosine of a merge. A cluster of this
+# size may stand apart by chance.
+_CONTRAST, _BY_CHANCE = 0.8, 4
+# Speakers who are tighter than this ask as much more of each merge. The scale counts as so many of
+# their vectors.
+_TIGHT, _SCALE_VECTORS = 0.53, 20
 
 
 def find_speakers(cosines: Similarity, target: float, rng: np.random.Generator) -> np.ndarray:
@@ -64,13 +69,17 @@ class Merges:
         # The more vectors a speaker has, the less the scale and the prior count beside them.
         expected = (target + (sizes[larger] - 1) * inner[larger]) / sizes[larger]
         reach = tree.sum_vectors(neighbours.similarity[:, -1].clip(-1))[count:] / sizes[count:]
-        prior = -_PRIOR * reach.clip(*_REACH) / sizes[larger]
-        log_odds = NATS * (tree.similarity - np.maximum(_SHARE * expected, _LEAST) + prior)
+        prior = _PRIOR * (reach.clip(*_REACH) - _EVEN_REACH) / sizes[larger]
+        needed = np.maximum(_SHARE * expected, target - _SLACK)
+        log_odds = NATS * (tree.similarity - needed - prior)
 
         outer = np.append(tree.similarity[tree.parents[count:-1] - count].clip(0), 0)[: count - 1]
         contrast = (inner[count:] + tree.similarity) / 2 - outer
         standing = NATS * _CONTRAST * contrast * (sizes[count:] - _BY_CHANCE).clip(0)
-        return cls(tree, log_odds, standing)
+
+        merges = cls(tree, log_odds, standing)
+        shown = _target_shown(cosines, merges.best_cut(), target)
+        return replace(merges, log_odds=log_odds - NATS * max(shown - _TIGHT, 0))
 
     def best_cut(self) -> np.ndarray:
         """Each vector's cluster, by dynamic programming."""
@@ -88,3 +97,10 @@ class Merges:
 def merge_weights(sides: np.ndarray) -> np.ndarray:
     """ab/(a + b) for each row [a, b]. Joining them moves the sum of B³ recalls by twice that."""
     return sides.prod(axis=1) / sides.sum(axis=1)
+
+
+def _target_shown(cosines: Similarity, labels: np.ndarray, target: float) -> float:
+    """The scale's target cosine, moved toward that of a vector with the rest of its cluster."""
+    sizes, sums = np.bincount(labels), sum_by_label(cosines.points, labels, dtype=np.float32)
+    total = np.sum((row_dots(sums, sums) - sizes)[sizes > 1] / (sizes[sizes > 1] - 1))
+    return float((total + _SCALE_VECTORS * target) / (sizes[sizes > 1].sum() + _SCALE_VECTORS))

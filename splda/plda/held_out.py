@@ -43,6 +43,12 @@ class Trials:
         rng = np.random.default_rng(0)
         return cls.among(*sample_by_speaker(labels, MOST_FITTED, MOST_EACH, rng), rng)
 
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each vector's targets count as one, or a false cluster would outweigh many true ones."""
+        others = np.bincount(self.labels)[self.labels[self.pairs[0]]] - 1
+        return np.where(self.is_target, 1 / others.clip(1), 1)
+
     @property
     def sizes(self) -> np.ndarray:
         """Those of the speakers who give targets."""
@@ -64,16 +70,15 @@ class Part:
 
     @property
     def eer(self) -> float:
-        return ErrorCurve.of(self.scores, self.trials.is_target).eer
+        return ErrorCurve.of(self.scores, self.trials.is_target, self.trials.weights).eer
 
     @property
     def target_cosine(self) -> float:
-        """Each vector counts once, however many targets it has."""
         model, trials = self.model, self.trials
         points = rescale_rows(project_roughly(self.vectors, model.mean, speaker_axes(model)))
         first, second = (side[trials.is_target] for side in trials.pairs)
-        weights = 1 / np.bincount(trials.labels)[trials.labels[first]]
-        return float(np.average(pair_dots(points, first, points, second), weights=weights))
+        cosines = pair_dots(points, first, points, second)
+        return float(np.average(cosines, weights=trials.weights[trials.is_target]))
 
 
 def measure(parts: Sequence[Part], prior: Scale) -> Scale:
