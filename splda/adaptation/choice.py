@@ -12,18 +12,20 @@ from functools import cache
 
 import numpy as np
 
-from splda.adaptation.domain import BLIND_SHRINKAGE, projected, toward_cosine
+from splda.adaptation.domain import projected
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import Choice, State
-from splda.adaptation.tuning import fit_as_set, refit
+from splda.adaptation.tuning import Fit, fit_as_set, refitter
 from splda.base.errors import SpldaError
-from splda.base.linalg import project, rescale_rows
+from splda.base.linalg import project, rescale_rows, shrink
 from splda.plda.held_out import MOST_EACH, MOST_FITTED, Part, Trials, measure
 from splda.plda.model import Plda, limit_rank
 from splda.plda.scale import Scale
 from splda.plda.statistics import renumber, sample_by_speaker
 
-_SHRINKAGES = (0.0, 0.25, 0.5, 0.9)
+_SHRINKAGES = (0.0, 0.2, 0.4, 0.9)
+# The shrinkage to expect where cosine and the source make equally many errors.
+_EVEN = 0.4
 # A partition is chosen for how far apart its speakers are, and so overrates psi.
 _PSI_KEPT = 0.6
 # The held-out EER has to fall by this many standard errors to move the shrinkage by 1, away from
@@ -37,10 +39,11 @@ _Half = Callable[[Choice], Part]
 
 
 def export(problem: Problem, state: State) -> tuple[Plda, Choice, Scale]:
-    halves = _halves(problem, state)
+    refit = cache(lambda: refitter(problem, state))
+    halves = _halves(problem, state, refit)
     if problem.settings.chooses_model:
         choice = _choose(problem, halves)
-        fitted = refit(problem, state, state.labels) if choice.kind == "adapted" else None
+        fitted = refit()(state.labels, None) if choice.kind == "adapted" else None
         model = model_of(choice, problem, fitted)
     else:
         kind = "source" if state.tuning.fallback else "adapted"
@@ -52,7 +55,7 @@ def export(problem: Problem, state: State) -> tuple[Plda, Choice, Scale]:
     return model, choice, replace(scale, is_adapted=True)
 
 
-def _halves(problem: Problem, state: State) -> list[_Half]:
+def _halves(problem: Problem, state: State, refit: Callable[[], Callable]) -> list[_Half]:
     """Each gives its trials, with the model that the other half would export. Or there are none."""
     rows, labels = sample_by_speaker(state.labels, MOST_FITTED, MOST_EACH, problem.rng(9))
     several = np.bincount(labels) > 1
@@ -61,14 +64,14 @@ def _halves(problem: Problem, state: State) -> list[_Half]:
 
     def half(held: np.ndarray) -> _Half:
         trials = Trials.among(rows[held], labels[held], problem.rng(11))
-        fit = refit if problem.settings.chooses_model else fit_as_set
-        fitted = cache(lambda: fit(problem, state, renumber(labels[~held]), rows[~held]))
+        others = renumber(labels[~held]), rows[~held]
+        fitted = cache(lambda: refit()(*others))
 
         @cache
         def part(choice: Choice) -> Part:
             vectors = vectors_for(choice, problem, problem.vectors[trials.rows])
             if not problem.settings.chooses_model:
-                return Part(trials, fitted(), vectors)
+                return Part(trials, fit_as_set(problem, state, *others), vectors)
             model = model_of(choice, problem, fitted() if choice.kind == "adapted" else None)
             return Part(trials, model, vectors)
 
@@ -96,7 +99,7 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
 
     # The adapted model lies between the two, and nearer to the better. A source with a transform
     # has hidden from the rounds what it drops, so the speakers found flatter it.
-    between = BLIND_SHRINKAGE * (1 + drops) - math.log(errors(cosine) / errors(source))
+    between = (1.0 if drops else _EVEN) - math.log(errors(cosine) / errors(source))
     shares = sorted(_SHRINKAGES, key=lambda share: abs(share - between))[:2]
     adapted = [Choice("adapted", share, drops) for share in shares]
     price = _CAUTION / math.sqrt(min(map(errors, adapted)))
@@ -112,7 +115,7 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
     return replace(best, errors=(eer(cosine), eer(source), eer(best)))
 
 
-def model_of(choice: Choice, problem: Problem, fitted: Plda | None) -> Plda:
+def model_of(choice: Choice, problem: Problem, fitted: Fit | None) -> Plda:
     if choice.kind == "cosine":
         variance = np.trace(problem.moments[1]) / problem.model.dim
         unit = Plda.isotropic(problem.model.dim, _COSINE_PSI)
@@ -122,7 +125,8 @@ def model_of(choice: Choice, problem: Problem, fitted: Plda | None) -> Plda:
         return (
             problem.starting_model if choice.shrinkage else limit_rank(given, problem.settings.rank)
         )
-    model = _discounted(toward_cosine(fitted, choice.shrinkage))
+    between, within = (shrink(part, choice.shrinkage) for part in fitted[1:])
+    model = _discounted(Plda.from_covariances(fitted[0], between, within))
     if problem.given and not choice.drops_transform:
         model = projected(model, problem.given.transform, problem.moments[1])
     return limit_rank(model, problem.settings.rank)

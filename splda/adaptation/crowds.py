@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from splda.base.linalg import leading_axes, project_roughly
 from splda.clustering.cut import find_speakers
 from splda.clustering.similarity import Similarity, speaker_cosines
 from splda.plda.model import Plda
@@ -20,7 +21,8 @@ _SHARE, _LEAST = 0.3, 10
 # to that, as no voice is the negative of another, and so does a size beyond `_LARGE`.
 _UNLIKE, _OPPOSED, _LARGE = 0.35, 0.4, 200
 # The mean cosine that it needs rises by this for each nat of size, from even odds at `_SMALL`.
-_RISE, _SMALL = 0.05, 50
+# It needs that of a target pair if it has more parts than most speakers have sessions.
+_RISE, _SMALL, _SESSIONS = 0.05, 50, 13
 # The speakers are many from this many clusters of several vectors, or this many in all. The model
 # is then widened as for `_SPEAKERS`.
 _MANY, _MANY_IN_ALL, _SPEAKERS = 30, 150, 250
@@ -31,15 +33,12 @@ def is_crowd(points: np.ndarray, inside: np.ndarray, count: int) -> bool:
     own, size = points[inside], int(inside.sum())
     if size < max(_LEAST, _SHARE * len(points)):
         return False
-    mean, vectors = own.mean(axis=0), count * size / len(points)
-    needed = min(EVEN_COSINE + _RISE * np.log(vectors / _SMALL), GENERIC_TARGET)
-    if (size * mean @ mean - 1) / (size - 1) < needed:
+    mean, vectors, rng = own.mean(axis=0), count * size / len(points), np.random.default_rng(0)
+    residuals, inner = Similarity.cosines(own - mean), (size * mean @ mean - 1) / (size - 1)
+    parts = np.sum(np.bincount(find_speakers(residuals, GENERIC_TARGET, rng)) > 2)
+    needed = EVEN_COSINE + _RISE * np.log(vectors / _SMALL) if parts < _SESSIONS else GENERIC_TARGET
+    if inner < min(needed, GENERIC_TARGET) or parts >= _MANY:
         return True
-    residuals = Similarity.cosines(own - mean)
-    if size >= 3 * _MANY:
-        parts = find_speakers(residuals, GENERIC_TARGET, np.random.default_rng(0))
-        if np.sum(np.bincount(parts) > 2) >= _MANY:
-            return True
     cosines = residuals.against(residuals)[np.tri(size, k=-1, dtype=bool)]
     spread = np.sqrt(max(cosines.var() - 1 / points.shape[1], 0))
     opposed = -mean @ points[~inside].sum(axis=0) / max(len(points) - size, 1)
@@ -65,11 +64,10 @@ def without_crowds(
 def _widened(model: Plda, sample: np.ndarray) -> Plda:
     """So that no direction has more of the variance than chance gives it among many speakers."""
     whitening = model.transform / np.sqrt(1 + model.psi)[:, None]
-    points = (sample - model.mean) @ whitening.T
-    ratios, axes = np.linalg.eigh(points.T @ points)
-    ratios /= ratios.mean() * (1 + np.sqrt(model.dim / _SPEAKERS)) ** 2
-    if not ratios[-1] > 1:
+    squares, axes = leading_axes(project_roughly(sample, model.mean, whitening))
+    ratios = squares / (squares.sum() / model.dim * (1 + np.sqrt(model.dim / _SPEAKERS)) ** 2)
+    if not (ratios > 1).any():
         return model
-    axes = np.linalg.solve(whitening, axes[:, ratios > 1])
+    axes = np.linalg.solve(whitening, axes[ratios > 1].T)
     half = (axes * (ratios[ratios > 1] - 1)) @ axes.T / 2
     return Plda.from_covariances(model.mean, model.between + half, model.within + half)

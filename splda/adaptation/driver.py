@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splda.adaptation import rounds
+from splda.adaptation.narrowing import Narrowing
 from splda.adaptation.origin import near_zero
 from splda.adaptation.problem import Problem
 from splda.adaptation.schedule import Schedule
@@ -34,7 +35,8 @@ class Start(NamedTuple):
 
 
 def first_clusters(problem: Problem, jobs: Workers | None = None) -> Start:
-    with _spread(near_zero(problem.of_originals())[0], jobs) as problem:
+    narrowing = Narrowing.of(problem := near_zero(problem.of_originals())[0])
+    with _spread(narrowing.problem if narrowing else problem, jobs) as problem:
         labels, originals = rounds.first_labels(problem), problem.originals
     assert originals is not None
     singletons = len(labels) + np.arange(originals.max() + 1 - len(labels))
@@ -68,9 +70,11 @@ def adapt(
     originals, count = problem.originals, len(problem.vectors)
     assert originals is not None
     logger.info("the %d vectors are of %d originals", len(originals), count)
-    with _spread(problem, jobs) as problem:
+    narrowing = Narrowing.of(problem)
+    with _spread(narrowing.problem if narrowing else problem, jobs) as problem:
         if state is not None:
             state = (state if origin is None else state.moved(-origin)).of_originals(count)
+            state = narrowing.narrowed(state) if narrowing else state
             states, most = rounds.resume(problem, state), most - len(state.history) + 1
         elif clusters is None:
             # Renumbered as a utt2spk is when read, so that one stage gives the result of two.
@@ -81,6 +85,7 @@ def adapt(
             kept = np.unique(clusters[first], return_inverse=True)[1]
             states = rounds.run(problem, kept if is_users else renumber(kept))
         for state in track(states, "adapting", most):
+            state = narrowing.widened(state) if narrowing else state
             state = (state if origin is None else state.moved(origin)).of_vectors(originals)
             after_each(state)
     assert state is not None

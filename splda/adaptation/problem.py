@@ -50,6 +50,7 @@ class Problem:
             numbered on past the last row.
         centre: that of the vectors' domain, if it is not their mean.
         scale: the back end's, if the vectors are of its own domain.
+        whole: the problem of which this has fewer axes, if any. `model` is then its `first_model`.
     """
 
     model: Plda
@@ -63,6 +64,7 @@ class Problem:
     originals: np.ndarray | None = None
     centre: np.ndarray | None = None
     scale: Scale | None = None
+    whole: "Problem | None" = None
 
     def of_originals(self, originals: np.ndarray | None = None) -> "Problem":
         """The problem with the mean of each set of duplicates, which are found if not given.
@@ -181,6 +183,8 @@ class Problem:
     @cached_property
     def first_model(self) -> Plda:
         """The starting model, widened where it takes a crowd for a speaker."""
+        if self.whole:
+            return self.model
         sample = self.vectors[:: len(self.vectors) // SAMPLE + 1]
         count, rng = len(self.vectors), self.rng(12)
         return without_crowds(self.starting_model, sample, count, self.target, rng)

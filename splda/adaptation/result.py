@@ -27,7 +27,7 @@ def conclude(problem: Problem, vb: VariationalBayes, q: Posterior, state: State)
         last = state.history[-1]
         state = replace(state, history=state.history[:-1]).after(q, vb.bound(q), *last[1:3])
     confidence, review, levels = _weigh(problem, state)
-    model, choice, scale = export(problem, state)
+    model, choice, scale = export(problem.whole or problem, state)
     result = Result(model, choice, vb.speaker_posterior(q), review, scale, levels)
     return replace(state, confidence=confidence, result=result)
 

@@ -1,6 +1,8 @@
 """Turn the settings that say `auto` into numbers, and set VB up by them."""
 
 import logging
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from splda.adaptation.problem import Problem
 from splda.adaptation.state import State, Tuning
 from splda.base.linalg import VARIANCE_FLOOR, mean_variance
 from splda.plda.model import Plda, total_covariance
-from splda.plda.statistics import Statistics, scatter
+from splda.plda.statistics import Statistics, renumber, scatter
 from splda.vb.assignments import from_labels
 from splda.vb.bayes import BayesianEstimate, PriorSettings
 from splda.vb.dirichlet import DirichletBayes
@@ -18,6 +20,7 @@ from splda.vb.loop import VariationalBayes, VbSettings
 from splda.vb.parameters import Parameters, Regulariser
 from splda.vb.partition import PartitionBayes
 from splda.vb.point import PointEstimate
+from splda.vb.speakers import Accumulators, SpeakerPosterior
 
 logger = logging.getLogger(__name__)
 
@@ -31,9 +34,13 @@ _SOURCE_VECTORS = 800.0
 _VECTORS_PER_SPEAKER, _NOMINAL_SOURCE_VECTORS = 8, 4000
 _LEAST_VECTORS = 20
 
+# A mean and the two covariances, which would take long to diagonalise.
+Fit = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 def tune(problem: Problem, labels: np.ndarray) -> Tuning:
     """`labels` is the first partition."""
+    problem = problem.whole or problem
     settings, shift, count = problem.settings, problem.shift, len(problem.vectors)
     size = problem.source.num_vectors if problem.source else _NOMINAL_SOURCE_VECTORS
     if isinstance(settings.eta, str):
@@ -89,29 +96,43 @@ def set_up(problem: Problem, tuning: Tuning) -> VariationalBayes:
     return PartitionBayes(*shared, vectors, scatter(vectors), np.where(held, np.inf, loyalty))
 
 
-def refit(
-    problem: Problem, state: State, labels: np.ndarray, rows: np.ndarray | None = None
-) -> Plda:
-    """Estimate the model afresh from the labels of some rows, with nothing shrunk.
+def refitter(problem: Problem, state: State) -> Callable[[np.ndarray, np.ndarray | None], Fit]:
+    """Estimates the model afresh from the labels of some rows, or of all, with nothing shrunk.
 
     The rounds start from a shrunk source, which finds better speakers. How far to shrink the
     result is a choice of its own.
     """
-    vectors = problem.vectors if rows is None else problem.vectors[rows]
     source = Statistics.expected(problem.recentred_model, 1, _VECTORS_PER_SPEAKER)
-    vb = PartitionBayes(
-        problem.run_pass,
-        source.weighted(state.tuning.source_vectors / source.num_vectors),
-        problem.fixed,
-        Regulariser(VARIANCE_FLOOR * _unit_variance(problem)),
-        problem.settings.part(VbSettings),
-        *(vectors, scatter(vectors), np.empty(0)),
-    )
-    start = state.parameters if rows is None else first_parameters(problem, state.tuning)
-    q = vb.update_speakers(vb.update_parameters(vb.begin(start, from_labels(labels), 1.0)))
-    if problem.settings.minimum_divergence:
-        return q.parameters.standardised(vb.accumulate(q)).to_plda()
-    return q.parameters.to_plda()
+    source = source.weighted(state.tuning.source_vectors / source.num_vectors)
+    regularise = Regulariser(VARIANCE_FLOOR * _unit_variance(problem))
+
+    def totals(statistics: Statistics, start: Parameters) -> Accumulators:
+        return Accumulators.of(statistics, SpeakerPosterior.infer(start.expectations, statistics))
+
+    def step(start: Parameters, found: Statistics, of_source: Accumulators) -> Parameters:
+        fitted = start.updated(both := totals(found, start) + of_source, regularise, 1.0)
+        return fitted.standardised(both) if problem.settings.minimum_divergence else fitted
+
+    @cache
+    def first() -> tuple[Parameters, Accumulators]:
+        return (start := first_parameters(problem, state.tuning)), totals(source, start)
+
+    def refit(labels: np.ndarray, rows: np.ndarray | None) -> Fit:
+        several = np.bincount(labels)[labels] > 1
+        chosen = np.flatnonzero(several) if rows is None else rows[several]
+        found = Statistics.of_labels(problem.vectors[chosen], renumber(labels[several])).grouped()
+        fitted, of_source = first()
+        # The last round has seen every speaker, so no fit to some of them may start from it.
+        if rows is None and len(state.parameters.expectations.loadings) == problem.model.dim:
+            fitted = step(state.parameters, found, totals(source, state.parameters))
+            of_source = totals(source, fitted)
+        fitted = step(fitted, found, of_source)
+        if not isinstance(fitted, PointEstimate):
+            return (model := fitted.to_plda()).mean, model.between, model.within
+        speaker_space = fitted.loadings[:, :-1]
+        return fitted.loadings[:, -1], speaker_space @ speaker_space.T, fitted.within
+
+    return refit
 
 
 def fit_as_set(problem: Problem, state: State, labels: np.ndarray, rows: np.ndarray) -> Plda:
@@ -134,7 +155,7 @@ def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
 
 
 def _weighted_source(problem: Problem, tuning: Tuning) -> Statistics:
-    settings, model = problem.settings, problem.recentred_model
+    settings, model = problem.settings, problem.model if problem.whole else problem.recentred_model
     if problem.source and settings.eta != "auto":
         statistics = problem.source.shifted(model.mean - problem.model.mean)
     else:

@@ -114,6 +114,15 @@ def any_square_root(covariance: np.ndarray) -> np.ndarray:
         return square_root(covariance)
 
 
+def leading_axes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sums of squares on the principal axes that the points span, descending, and those axes."""
+    points, is_wide = points.astype(np.float64), len(points) < points.shape[1]
+    squares, axes = np.linalg.eigh(points @ points.T if is_wide else points.T @ points)
+    spanned = np.flatnonzero(squares > VARIANCE_FLOOR * squares.mean())[::-1]
+    squares, axes = squares[spanned], axes.T[spanned]
+    return squares, (axes @ points / np.sqrt(squares)[:, None] if is_wide else axes)
+
+
 def diagonalise(matrix: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find s, descending, and T with T·metric·Tᵀ = I and T·matrix·Tᵀ = diag(s)."""
     # scipy.linalg.eigh does this, but importing it adds 0.25 s to steps that need only NumPy.
