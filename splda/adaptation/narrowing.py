@@ -6,6 +6,7 @@ exported is still fitted to the whole vectors.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -47,10 +48,11 @@ class Narrowing:
         between, within = (axes @ part @ axes.T for part in (model.between, model.within))
         model = Plda.from_covariances(np.zeros(len(axes)), between, within)
         vectors = project(self.whole.vectors, self.whole.first_model.mean, axes)
-        return replace(self.whole, model=model, vectors=vectors, source=None, whole=self.whole)
+        narrow = replace(self.whole, model=model, vectors=vectors, centre=model.mean)
+        return replace(narrow, source=None, whole=self.whole)
 
     def narrowed(self, state: State) -> State:
-        assert isinstance(wide := state.parameters, PointEstimate)
+        wide = cast(PointEstimate, state.parameters)
         loadings = self.axes @ wide.moved(-self.whole.first_model.mean).loadings
         return replace(
             state, parameters=PointEstimate(loadings, self.axes @ wide.within @ self.axes.T)
@@ -58,8 +60,7 @@ class Narrowing:
 
     def widened(self, state: State) -> State:
         """What the axes leave out is taken for channel."""
-        assert isinstance(narrow := state.parameters, PointEstimate)
-        back, rest = self._back
+        narrow, (back, rest) = cast(PointEstimate, state.parameters), self._back
         wide = PointEstimate(back @ narrow.loadings, back @ narrow.within @ back.T + rest)
         return replace(state, parameters=wide.moved(self.whole.first_model.mean))
 

@@ -171,6 +171,8 @@ class Problem:
     @cached_property
     def starting_model(self) -> Plda:
         """The source model, moved and shrunk."""
+        if self.whole:
+            return self.model
         settings, model = self.settings, self.recentred_model
         if settings.rank is not None and settings.rank > model.dim:
             raise SpldaError(f"rank is {settings.rank}, but the model has {model.dim} dimensions")

@@ -109,24 +109,21 @@ def refitter(problem: Problem, state: State) -> Callable[[np.ndarray, np.ndarray
     def totals(statistics: Statistics, start: Parameters) -> Accumulators:
         return Accumulators.of(statistics, SpeakerPosterior.infer(start.expectations, statistics))
 
-    def step(start: Parameters, found: Statistics, of_source: Accumulators) -> Parameters:
-        fitted = start.updated(both := totals(found, start) + of_source, regularise, 1.0)
-        return fitted.standardised(both) if problem.settings.minimum_divergence else fitted
-
     @cache
-    def first() -> tuple[Parameters, Accumulators]:
-        return (start := first_parameters(problem, state.tuning)), totals(source, start)
+    def start_for(is_last: bool) -> tuple[Parameters, Accumulators]:
+        start = state.parameters if is_last else first_parameters(problem, state.tuning)
+        return start, totals(source, start)
 
     def refit(labels: np.ndarray, rows: np.ndarray | None) -> Fit:
-        several = np.bincount(labels)[labels] > 1
-        chosen = np.flatnonzero(several) if rows is None else rows[several]
-        found = Statistics.of_labels(problem.vectors[chosen], renumber(labels[several])).grouped()
-        fitted, of_source = first()
         # The last round has seen every speaker, so no fit to some of them may start from it.
-        if rows is None and len(state.parameters.expectations.loadings) == problem.model.dim:
-            fitted = step(state.parameters, found, totals(source, state.parameters))
-            of_source = totals(source, fitted)
-        fitted = step(fitted, found, of_source)
+        is_whole = len(state.parameters.expectations.loadings) == problem.model.dim
+        start, of_source = start_for(rows is None and is_whole)
+        several = np.bincount(labels)[labels] > 1
+        rows = np.flatnonzero(several) if rows is None else rows[several]
+        found = Statistics.of_labels(problem.vectors[rows], renumber(labels[several])).grouped()
+        fitted = start.updated(both := totals(found, start) + of_source, regularise, 1.0)
+        if problem.settings.minimum_divergence:
+            fitted = fitted.standardised(both)
         if not isinstance(fitted, PointEstimate):
             return (model := fitted.to_plda()).mean, model.between, model.within
         speaker_space = fitted.loadings[:, :-1]
@@ -155,7 +152,7 @@ def first_parameters(problem: Problem, tuning: Tuning) -> Parameters:
 
 
 def _weighted_source(problem: Problem, tuning: Tuning) -> Statistics:
-    settings, model = problem.settings, problem.model if problem.whole else problem.recentred_model
+    settings, model = problem.settings, problem.recentred_model
     if problem.source and settings.eta != "auto":
         statistics = problem.source.shifted(model.mean - problem.model.mean)
     else:

@@ -115,7 +115,7 @@ def any_square_root(covariance: np.ndarray) -> np.ndarray:
 
 
 def leading_axes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sums of squares on the principal axes that the points span, descending, and those axes."""
+    """The sums of squares on the principal axes that points span, descending, and those axes."""
     points, is_wide = points.astype(np.float64), len(points) < points.shape[1]
     squares, axes = np.linalg.eigh(points @ points.T if is_wide else points.T @ points)
     spanned = np.flatnonzero(squares > VARIANCE_FLOOR * squares.mean())[::-1]

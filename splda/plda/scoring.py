@@ -102,7 +102,7 @@ def _dots_by_row(large: np.ndarray, i: np.ndarray, small: np.ndarray, j: np.ndar
     ranks = np.argsort(np.argsort(counts, kind="stable")).astype(np.min_scalar_type(len(counts)))
     order = np.argsort(ranks.take(i), kind="stable")
     partners, dots, end = j.take(order), np.empty(len(i), np.result_type(large, small)), 0
-    for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
+    for count in (np.flatnonzero(np.bincount(counts)[1:]) + 1).tolist():
         rows = np.flatnonzero(counts == count)
         for block in blocks(len(rows), count * small.shape[1], _CACHED_ELEMENTS):
             trials = slice(end, end := end + count * len(rows[block]))
