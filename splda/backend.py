@@ -377,7 +377,8 @@ class Backend(RawModel):
         steps = Preprocessing(raw.absolute_mean, transform)
         summary = statistics_of(vectors := steps.apply(vectors), labels, name, jobs)
         model = train_model(summary, settings, name)
-        return cls(steps, model, summary, measured=train_scale(model, vectors, labels, settings))
+        scale, spread = train_scale(model, vectors, labels, settings), float(raw.covariance.trace())
+        return cls(steps, model, summary, measured=replace(scale, spread=spread))
 
     @classmethod
     def isotropic(cls, dim: int) -> "Backend":

@@ -78,12 +78,17 @@ def _surveyed(source: Model, raw: VectorTable) -> tuple[Model, np.ndarray, bool]
         steps = replace(Preprocessing.none(plda.dim), mean=plda.mean)
         plda = replace(plda, mean=np.zeros(plda.dim))
     centre, is_familiar = survey(sample, len(order), mean, steps, plda, source.scale)
-    return source.recentred(centre), centre, is_familiar
+    spread = (is_familiar and source.scale.spread) or float(
+        np.sum(np.mean((sample - centre) ** 2, 0))
+    )
+    model = replace(source.recentred(centre), measured=replace(source.scale, spread=spread))
+    return model, centre, is_familiar
 
 
 def exported(model: Model, state: State) -> Model:
     """The adapted model, from the one that `pose` gave and the last state."""
     steps, scale = model.preprocessing, state.result.scale if state.result else None
+    scale = scale and replace(scale, spread=model.scale.spread)
     bare = steps.without_transform() if state.choice.drops_transform else None
     model = replace(model, preprocessing=bare or steps, plda=state.model())
     return replace(model, summary=None, name="given", measured=scale)

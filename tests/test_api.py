@@ -97,9 +97,9 @@ def test_a_saved_run_goes_on_to_the_longer_runs_result(model, tmp_path):
 
 
 def test_resuming_a_run_that_fell_back_warns_again(tmp_path, caplog):
-    splda.adapt(MODEL, NEW[:8]).save(tmp_path / "s.npz")
+    splda.adapt(MODEL, NEW[:8] + 2).save(tmp_path / "s.npz")
     caplog.clear()
-    assert splda.adapt(MODEL, NEW[:8], resume=tmp_path / "s.npz").fallback
+    assert splda.adapt(MODEL, NEW[:8] + 2, resume=tmp_path / "s.npz").fallback
     assert "looked for no speakers" in caplog.text
 
 
@@ -163,7 +163,7 @@ def test_the_scale_of_the_data_does_not_matter(scale, model):
 
 DEGENERATE = {
     "one": NEW[:1],
-    "few": NEW[:8],
+    "few": NEW[:8] + 2,
     "two, repeated": np.repeat(NEW[:2], 30, axis=0),
     "equal": 0 * NEW + NEW[0],
     "zeros": 0 * NEW,

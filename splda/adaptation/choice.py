@@ -85,6 +85,8 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
     drops, has_source = problem.given is not None, not problem.model.is_isotropic
     cosine = Choice("cosine", 0.0, drops)
     source = Choice("source") if has_source else cosine
+    if not halves and problem.scale:  # So few speakers give no reason to change it.
+        return Choice("source")
     if not halves:
         shrinkage = problem.source_shrinkage
         return Choice("source", shrinkage, drops) if shrinkage else source

@@ -24,6 +24,7 @@ from splda.settings import Settings
 # A shift of the mean below this share of the variance is left to VB. Vectors that were centred
 # before length normalisation show one, and it says more of who spoke most than of the domain.
 _SMALL_SHIFT = 0.05
+_FEW_HELD_OUT = 10
 # The vectors that are enough to survey a set.
 SAMPLE = 600
 
@@ -160,9 +161,11 @@ class Problem:
     def source_shrinkage(self) -> float:
         """A lifted model was partly made from the covariance, and so fits it too well.
 
-        In its own domain it is therefore trusted, and in another, half way.
+        In its own domain it is therefore trusted, unless its scale shows that it was trained on a
+        few speakers. In another domain it is trusted half way.
         """
-        if self.model.is_isotropic or (self.scale and self.given):
+        is_trusted = self.scale and self.given and not 0 < self.scale.speakers < _FEW_HELD_OUT
+        if self.model.is_isotropic or is_trusted:
             return 0.0
         if self.given and self.shift >= domain.SAME_DOMAIN:
             return domain.BLIND_SHRINKAGE

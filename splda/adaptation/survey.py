@@ -33,6 +33,11 @@ _HOME = {False: (3, -0.06), True: (20, 0.03)}
 _ENOUGH = 6
 # Axes with less psi than this are no surer of where a speaker lies.
 _LEAST_PSI = 0.03
+# Length normalisation makes the speakers of a far domain look like one. But before it, nobody's
+# vectors have this share of a whole domain's variance.
+_TOO_WIDE = 0.85
+# The cosine of even odds is for this many dimensions or more. In fewer, chance gives higher ones.
+_WIDE = 100
 
 
 class Survey(NamedTuple):
@@ -57,15 +62,21 @@ def survey(
         middle = np.average(seen, axis=0, weights=weights)
         return float(np.mean(middle**2 / (plda.psi + 1 / len(seen) + _LEAST_PSI)))
 
-    if has_home and distance() < farthest and _is_one_speaker(points, count, seen, plda, widest):
+    is_near = has_home and distance() < farthest and not _is_too_wide(sample, scale.spread)
+    if is_near and _is_one_speaker(points, count, seen, plda, widest):
         return Survey(home + (mean - home) / (1 + _HOME[True][0]), True)
 
     weights, speakers = np.ones(len(sample)), 0.0
+    level = np.sqrt(1 - (1 - EVEN_COSINE**2) ** max(_WIDE / points.shape[1], 1))
     for _ in range(2):  # Each speaker is to count once, however many vectors they have.
         middle = np.average(points, axis=0, weights=weights)
         unit = rescale_rows(points - (1 - _left(points, middle, speakers, False)) * middle)
-        weights = 1 / probability(NATS * (unit @ unit.T - EVEN_COSINE)).sum(axis=1).clip(1)
+        weights = 1 / probability(NATS * (unit @ unit.T - level)).sum(axis=1).clip(1)
         speakers = float(weights.sum())
+    is_alike = weights < 4 / len(sample)  # To a quarter of the set.
+    rest = sample[~is_alike].var(axis=0).sum() if weights[~is_alike].sum() > _ENOUGH else 0
+    if is_alike.sum() > _ENOUGH and _is_too_wide(sample[is_alike], rest):
+        return Survey(mean, False)
     is_familiar = has_home and distance(weights) < _DRIFT + farthest / speakers
     left = _left(points, np.average(points, axis=0, weights=weights), speakers, is_familiar)
     even = mean + np.average(sample, axis=0, weights=weights) - sample.mean(axis=0, dtype=float)
@@ -94,6 +105,10 @@ def _is_one_speaker(
     largest = np.bincount(find_speakers(cosines, GENERIC_TARGET, np.random.default_rng(0))).max()
     everyone = np.ones(len(points), bool)
     return bool(2 * largest > len(points)) and not is_crowd(cosines.points, everyone, count)
+
+
+def _is_too_wide(vectors: np.ndarray, spread: float) -> bool:
+    return bool(vectors.var(axis=0, dtype=float).sum() > _TOO_WIDE * spread > 0)
 
 
 def _left(points: np.ndarray, middle: np.ndarray, speakers: float, is_familiar: bool) -> float:

@@ -25,12 +25,14 @@ class Scale:
         target: the mean cosine of a target pair, in the model's speaker space.
         speakers: how many held-out speakers both rest on. It is 0 for the generic scale.
         is_adapted: whether those were found in the user's own data, and not given for training.
+        spread: the total variance of the domain's raw vectors, or 0 if it is not known.
     """
 
     line: Calibration
     target: float = GENERIC_TARGET
     speakers: float = 0.0
     is_adapted: bool = False
+    spread: float = 0.0
 
     @classmethod
     def generic(cls, model: Plda) -> "Scale":

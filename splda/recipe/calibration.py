@@ -14,6 +14,7 @@ from splda.formats.streams import read_bytes, write_text
 from splda.plda.calibration import Calibration
 from splda.plda.held_out import Part, Trials
 from splda.settings import Settings
+from splda.store.model_folder import state_of
 from splda.store.records import fingerprint
 from splda.verification.score import score
 
@@ -32,9 +33,8 @@ def line_for(
     if cohort is None and settings.normalize_length and not settings.simple_length_normalization:
         return model.line
     try:
-        known = model.with_speakers_of(folder).known()
-        trials = Trials.of_sample(known.labels[known.rows])
-        vectors = model.preprocessing.apply(known.sample[trials.rows])
+        vectors, labels = _speakers(folder, model, cohort)
+        vectors = vectors[(trials := Trials.of_sample(labels)).rows]
         table = VectorTable(list(map(str, trials.rows)), vectors, model.name)
         scores = score(model.plda, settings, table, np.ones(len(table)), table, cohort=cohort)[1]
         plain, other = (
@@ -48,6 +48,17 @@ def line_for(
         return None
     offset = model.line.scale * (other.offset - plain.offset) / plain.scale + model.line.offset
     return Calibration(model.line.scale * other.scale / plain.scale, offset)
+
+
+def _speakers(
+    folder: Path, model: Backend, cohort: VectorTable | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Prepared vectors and their labels. The first releases kept only the labels."""
+    model = model.with_speakers_of(folder)
+    if not model.speakers and cohort and (saved := state_of(folder)) and saved.keys == cohort.keys:
+        return cohort.vectors, saved.state.labels
+    known = model.known()
+    return model.preprocessing.apply(known.sample), known.labels[known.rows]
 
 
 def write_calibration(path: Path, calibration: Calibration | None, inputs: dict[str, str]) -> None:

@@ -16,7 +16,7 @@ _NUMBERS = "scale", "offset", "target_cosine", "speakers", "sum_of_psi"
 
 def write_scale(folder: Path, scale: Scale, model: Plda) -> None:
     numbers = scale.line.scale, scale.line.offset, scale.target, scale.speakers, model.psi.sum()
-    content = {"version": _VERSION, "adapted": scale.is_adapted}
+    content = {"version": _VERSION, "adapted": scale.is_adapted, "spread": float(scale.spread)}
     named = dict(zip(_NUMBERS, map(float, numbers), strict=True))
     write_text(folder / SCALE_FILE, json.dumps(content | named, indent=1) + "\n")
 
@@ -32,7 +32,8 @@ def read_scale(folder: Path, model: Plda) -> Scale | None:
         slope, offset, target, speakers, psi = numbers = [float(content[key]) for key in _NUMBERS]
         if not (all(map(math.isfinite, numbers)) and slope > 0 and abs(target) <= 1):
             raise ValueError
-        scale = Scale(Calibration(slope, offset), target, speakers, bool(content["adapted"]))
+        domain = bool(content["adapted"]), float(content.get("spread", 0))
+        scale = Scale(Calibration(slope, offset), target, speakers, *domain)
     except (ValueError, TypeError, KeyError, RecursionError):
         raise SpldaError(f"{path} is damaged. Remove it, and the scale is found afresh") from None
     return scale if math.isclose(psi, model.psi.sum(), rel_tol=1e-4) else None

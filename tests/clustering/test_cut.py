@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from splda.adaptation.start import View, find_speakers
-from splda.clustering.cut import WORTH_A_PAIR, WORTH_MERGING, best_cut, consistent
+from splda.clustering.cut import Merges, find_speakers, nearest
 from splda.clustering.linkage import average_linkage
-from splda.clustering.similarity import Similarity
+from splda.clustering.similarity import Similarity, speaker_cosines
 from tests.planted import rand_index, task
 
 
@@ -25,39 +24,73 @@ def members(tree):
     return nodes
 
 
+def cut(cosines, target=0.45):
+    return find_speakers(cosines, target, np.random.default_rng(0))
+
+
+def with_cosines(*levels):
+    """Points whose cosine is that of the first (cosine, labels) in which they share a label."""
+    matrix = np.zeros((len(levels[0][1]),) * 2)
+    for cosine, labels in [*levels[::-1], (1, np.arange(len(matrix)))]:
+        matrix[np.equal.outer(labels, labels)] = cosine
+    return Similarity.cosines(np.linalg.cholesky(matrix))
+
+
 @pytest.mark.parametrize("count", [3, 10, 30])
 def test_the_cut_finds_clear_speakers_with_no_threshold(count):
-    case = task(dim=40, count=count)
-    assert rand_index(find_speakers(case.problem(), View(case.model)), case.labels) > 0.9
+    case = task(dim=100, count=count, strength=5.0)
+    assert rand_index(cut(speaker_cosines(case.model, case.vectors)), case.labels) > 0.9
+
+
+def test_the_cut_is_not_level():
+    """Two children are nearer to each other than an adult is to themselves."""
+    who = np.arange(6).repeat(10)
+    is_child, rows = who < 2, 10 + np.arange(60)
+    levels = (0.9, np.where(is_child, who, rows)), (0.4, is_child * 1 - rows * ~is_child)
+    assert rand_index(cut(with_cosines(*levels, (0.39, who))), who) == 1
+
+
+def test_a_pair_is_one_speaker_or_two_by_what_the_scale_expects():
+    pair = with_cosines((0.65, [0, 0, 1, 2]))
+    assert [cut(pair, target).max() + 1 for target in (0.45, 0.95)] == [3, 4]
+
+
+def test_a_pair_has_lower_odds_where_voices_are_alike():
+    def log_odds(alike):
+        pair, rng = np.append(0, np.arange(29)), np.random.default_rng(0)
+        cosines = with_cosines((0.5, pair), (alike, 0 * pair))
+        return Merges.of(cosines, 0.45, nearest(cosines, rng), rng).log_odds[0]
+
+    assert log_odds(0.35) < log_odds(0) - 1
+
+
+def test_sessions_that_stand_apart_together_are_one_speaker():
+    sessions = np.arange(12).repeat(8)
+    assert rand_index(cut(with_cosines((0.7, sessions), (0.38, sessions // 3))), sessions // 3) == 1
+
+
+def test_many_vectors_that_are_barely_alike_are_not_one_speaker():
+    assert cut(with_cosines((0.1, np.zeros(100)))).max() == 99
 
 
 @given(st.integers(0, 10_000), st.integers(2, 8))
-def test_no_cut_gains_more_than_the_best(seed, count):
+def test_no_cut_is_worth_more_than_the_best(seed, count):
     tree, rng = random_tree(seed, count)
-    shares, nodes = rng.random(count - 1), members(tree)
+    (log_odds, standing), nodes = rng.normal(size=(2, count - 1)), members(tree)
     a, b = tree.sizes[tree.children].T
-    weights = 2 * a * b / (a + b)
-    gains = weights * (shares - WORTH_MERGING) - (WORTH_A_PAIR - WORTH_MERGING)
+
+    def worth(made):
+        is_last = made & ~np.isin(count + np.arange(count - 1), tree.children[made])
+        return (a * b / (a + b) * log_odds)[made].sum() + standing[is_last].sum()
+
     cuts = [
         made
         for made in map(np.array, product([False, True], repeat=count - 1))
         if np.append(np.ones(count, bool), made)[tree.children[made]].all()
     ]
-    labels = best_cut(tree, shares)
-    made = [len(set(labels[list(node)])) == 1 for node in nodes[count:]]
-    assert gains[made].sum() == pytest.approx(max(gains[cut].sum() for cut in cuts))
-
-
-@given(st.integers(0, 10_000), st.integers(2, 30))
-def test_true_shares_are_consistent_and_crowds_are_not_one_speaker(seed, count):
-    tree, rng = random_tree(seed, count)
-    truth, nodes = rng.integers(4, size=count), [list(node) for node in members(tree)]
-    shares = [np.equal.outer(truth[nodes[a]], truth[nodes[b]]).mean() for a, b in tree.children]
-    assert_allclose(consistent(tree, np.array(shares)), shares)
-    last_only = np.append(np.zeros(count - 2), 1)
-    assert consistent(tree, last_only)[-1] == pytest.approx(
-        tree.sizes[tree.children[-1]].prod() ** -0.5
-    )
+    labels = Merges(tree, log_odds, standing).best_cut()
+    made = np.array([len(set(labels[list(node)])) == 1 for node in nodes[count:]])
+    assert worth(made) == pytest.approx(max(map(worth, cuts)))
 
 
 @given(st.integers(0, 10_000), st.integers(2, 30))

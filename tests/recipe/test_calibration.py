@@ -1,12 +1,14 @@
 """AS-norm and calibration in stages 4 and 5."""
 
 import json
+import re
 import shutil
 
 import numpy as np
 import pytest
 
 from splda import SpldaError
+from splda.plda.metrics import cllr
 from splda.recipe import evaluation
 from tests.harness import (
     call_main,
@@ -65,10 +67,36 @@ def test_the_settings_only_add_files_and_lines_and_leave_nothing_behind(folder):
     before, lines = contents(folder / "exp/scores"), rows(folder / "exp/RESULTS")
     results = rerun(folder)
     after = contents(folder / "exp/scores")
-    assert set(after) == {"cosine", "unadapted", "adapted", *RECORDS}
-    assert all(after[name] == before[name] for name in ("unadapted", "adapted"))
-    assert all(line.split() in lines for line in results.splitlines()[1:])
-    assert "threshold" not in results and "as-norm" not in results
+    assert set(after) == {"cosine", "unadapted", "adapted", "calibrated", *RECORDS}
+    assert all(after[name] == before[name] for name in ("unadapted", "adapted", "calibrated"))
+    changed = [line for line in results.splitlines()[1:] if line.split() not in lines]
+    assert all(re.match("(before |after )?calibration:|threshold:", line) for line in changed)
+    assert "as-norm" not in results
+
+
+@pytest.mark.parametrize("settings", [{}, {"normalize_length": False}], ids=str)
+def test_calibrated_scores_are_always_written_and_are_a_line_of_the_adapted_ones(folder, settings):
+    results, exp = rerun(folder, **settings), folder / "exp"
+    plain, llrs = (scores(exp / "scores" / name) for name in ("adapted", "calibrated"))
+    line = json.loads((exp / "adapt/scale.json").read_text())
+    slope, offset = np.polyfit(plain, llrs, 1)
+    np.testing.assert_allclose(llrs, slope * plain + offset, atol=1e-4)
+    assert ((slope, offset) == pytest.approx((line["scale"], line["offset"]))) == (not settings)
+    assert slope * figure(results, "threshold:") + offset == pytest.approx(np.log(99), abs=0.01)
+    assert [row[:2] for row in rows(exp / "scores/calibrated")] == [
+        row[:2] for row in rows(folder / "data/trials")
+    ]
+
+
+def test_after_as_norm_the_line_calibrates_about_as_well(finished):
+    plain, normalised = (
+        scores(finished / "exp/scores" / name) for name in ("calibrated", "adapted.calibrated")
+    )
+    is_target = np.array([row[2] == "target" for row in rows(finished / "data/trials")])
+    assert cllr(normalised, is_target) < cllr(plain, is_target) + 0.1
+    assert cllr(normalised, is_target) < cllr(
+        scores(finished / "exp/scores/adapted.asnorm"), is_target
+    )
 
 
 def test_labels_of_trials_change_no_score(folder):
@@ -87,9 +115,11 @@ def test_without_trials_there_is_a_threshold_that_follows_the_prior(folder):
         rerun(folder, first=5, **BOTH)
 
 
-def test_with_no_speakers_there_is_a_warning_and_no_threshold(folder):
-    change_vectors(folder / "data/adapt/ivector.ark", lambda vectors: vectors[:12])
-    results = rerun(folder, first=2, **BOTH)
+def test_with_no_speakers_the_scale_is_generic_and_as_norm_gets_no_threshold(folder):
+    change_vectors(folder / "data/adapt/ivector.ark", lambda vectors: vectors[:12] + 20)
+    results = rerun(folder, first=2)
+    assert "generic, for want of speakers" in results and "too few speakers" in results
+    results = rerun(folder, **BOTH)
     assert "warning: the scores stay uncalibrated" in results
     assert "threshold:" not in results
     assert not (folder / "exp/scores/adapted.calibrated").exists()

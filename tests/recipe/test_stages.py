@@ -58,7 +58,7 @@ def test_the_stages_by_hand_on_any_folders_give_the_recipes_files():
     step("train-source", "data/source", "a/model")
     step("start-clusters", "a/model", "data/adapt", "b")
     step("adapt-model", "a/model", "data/adapt", "b/utt2spk", "c")
-    step("score-trials", "--mean-of=c", "a/model", *SCORING, "d/before")
+    step("score-trials", "--mean-of=c", "--adapt=data/adapt", "a/model", *SCORING, "d/before")
     step("score-trials", "c", *SCORING, "c/after")  # As Kaldi does, among the model's files.
 
     for mine, theirs in (("a/model", "source"), ("b", "init"), ("c", "adapt")):
@@ -126,7 +126,7 @@ def test_a_kaldi_trees_model_needs_no_mean(small_run):
     step("start-clusters", "exp/splda/source", "exp/xvectors_adapt", "init")
     step("adapt-model", "exp/splda/source", "exp/xvectors_adapt", "init/utt2spk", "new")
     scoring = "exp/xvectors_enroll", "exp/xvectors_test", "data/trials", "out"
-    options = "--mean-of=new", "--enroll-spk2utt=data/enroll/spk2utt"
+    options = "--mean-of=new", "--adapt=exp/xvectors_adapt", "--enroll-spk2utt=data/enroll/spk2utt"
     step("score-trials", *options, "exp/splda/source", *scoring)
     assert rows("out") == rows(small_run / "scores/unadapted")
 
@@ -215,7 +215,9 @@ def test_the_users_adapted_model_is_scored_and_written_up(with_speakers, small_r
     results = Path("exp/RESULTS").read_text()
     assert figure(results, "adapted: +EER") == figure(results, "unadapted: +EER")
     assert ("adjusted Rand index: 1.000" in results) == with_speakers
-    assert "stay uncalibrated" in results and results in Path("exp/report.html").read_text()
+    assert results in Path("exp/report.html").read_text()
+    generic = splda.Backend.load("exp/adapt").line.apply(scores("exp/scores/adapted"))
+    np.testing.assert_allclose(scores("exp/scores/calibrated"), generic, atol=1e-4)
 
 
 def test_the_users_scores_are_matched_to_the_trials_by_key(caplog):

@@ -43,7 +43,13 @@ def test_an_experiment_goes_on_from_any_stage(exp, stage, release, caplog):
     assert all(now[path] == data for path, data in then.items() if path.startswith(earlier))
     assert set(now) >= set(then) and not any(".backup" in path for path in now)
     assert f"using your own {exp}" not in caplog.text and "stale" not in caplog.text
-    assert headings(f"{exp}/RESULTS") >= headings(stored / "RESULTS") - {"uncertain:"}
+    optional = {"uncertain:"}
+    if "too few speakers were found" in Path(exp, "RESULTS").read_text():
+        assert (
+            len(rows(f"{exp}/adapt/spk2utt")) < 15 or not Path(exp, "adapt/speakers.npz").exists()
+        )
+        optional |= {"1% false accepts:", "on the trials, that gives:"}
+    assert headings(f"{exp}/RESULTS") >= headings(stored / "RESULTS") - optional
     for name in ("unadapted", "adapted")[: 1 + (stage > 3)]:
         expected = scores(stored / "scores" / name)
         np.testing.assert_allclose(scores(f"{exp}/scores/{name}"), expected, rtol=1e-5, atol=1e-4)

@@ -57,7 +57,7 @@ def translate(step: str, argv: list[str]) -> None:
         ("adapt-model", jobs | known, [ours, adapt, init / "utt2spk", adapted]),
         (
             "score-trials",
-            jobs | {"mean_of": adapted, "cosine_out": scores / "cosine"},
+            jobs | {"mean_of": adapted, "adapt": adapt, "cosine_out": scores / "cosine"},
             [ours, *scoring, scores / "unadapted"],
         ),
         ("score-trials", jobs | post, [adapted, *scoring, scores / "adapted"]),
