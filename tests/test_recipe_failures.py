@@ -121,7 +121,7 @@ def test_a_bad_option_is_refused(words, cause, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("settings", "stale"), [({"rank": 5}, 1), ({"seed": 1}, 2), ({"iterations": 1}, 3)]
+    ("settings", "stale"), [({"rank": 5}, 1), ({"seed": 1}, 2), ({"iterations": 2}, 3)]
 )
 def test_a_changed_setting_names_the_stale_stage(settings, stale, small_task, run_copy):
     with pytest.raises(SpldaError, match=f"stage {stale} .* stale: .*'{next(iter(settings))}'"):

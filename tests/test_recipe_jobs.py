@@ -82,7 +82,7 @@ def test_three_jobs_equal_one(settings, passes, small_task, tmp_path):
 
 
 def assert_runner_agrees(cmd, small_task):
-    option = config(Path(), rounds=2)
+    option = config(Path(), rounds=2, iterations=2)
     stages(small_task, "one", option)
     shutil.copytree("one", "many")
     shutil.rmtree("many/adapt")
@@ -136,7 +136,7 @@ def interrupted(passes, small_task, run_copy, monkeypatch):
 def test_a_rerun_goes_on_from_the_last_iteration_with_its_warnings(interrupted, small_task, caplog):
     caplog.clear()
     stages(small_task, interrupted, "--nj=3", first=3)
-    assert "going on from iteration 2" in caplog.text and "iteration 0," not in caplog.text
+    assert "going on from iteration 4" in caplog.text and "iteration 0," not in caplog.text
     assert_same_result(interrupted, "clean")
     record = json.loads((interrupted / "adapt/stage.json").read_text())
     assert record["warnings"] == ["an early warning"]

@@ -192,7 +192,8 @@ class Problem:
             return self.model
         sample = self.vectors[:: len(self.vectors) // SAMPLE + 1]
         count, rng = len(self.vectors), self.rng(12)
-        return without_crowds(self.starting_model, sample, count, self.target, rng)
+        model = without_crowds(self.starting_model, sample, count, self.target, rng)
+        return limit_rank(model, self.settings.rank)
 
     @cached_property
     def parts(self) -> np.ndarray:

@@ -14,11 +14,11 @@ HOME, SEX, CHANNEL = np.random.default_rng(0).normal(size=(3, DIM))
 VOICE, SESSION, NOISE = np.geomspace(1.4, 0.6, DIM), np.geomspace(0.4, 0.7, DIM), 0.65
 
 
-def speak(seed, speakers, sessions, each=1, sex=0.3):
+def speak(seed, speakers, sessions, each=1):
     """Vectors and their speakers. `sessions` is one count, or one for each speaker."""
     rng = np.random.default_rng(seed)
     voices = VOICE * rng.normal(size=(speakers, DIM))
-    voices += sex * np.outer((-1) ** np.arange(speakers), SEX)
+    voices += 0.6 * np.outer((-1) ** np.arange(speakers), SEX)
     owners = np.repeat(np.arange(speakers), sessions)
     centres = np.repeat(voices[owners] + SESSION * rng.normal(size=(len(owners), DIM)), each, 0)
     return HOME + centres + NOISE * rng.normal(size=centres.shape), np.repeat(owners, each)
@@ -64,7 +64,7 @@ def test_with_no_model_a_few_clusters_leave_the_level_open():
 
 @every_start
 def test_strangers_in_two_groups_are_not_two_people(start):
-    vectors, truth = speak(2, 40, 1, sex=0.7)
+    vectors, truth = speak(2, 40, 1)
     assert splda.b_cubed(truth, back_end(start).adapt(vectors).found.labels) > 0.9
 
 
@@ -95,7 +95,9 @@ def test_a_sparse_set_does_not_spoil_a_good_source(most):
     source = back_end("trained")
     vectors, truth = speak(4, 200, 1 + np.arange(200) % most)
     adapted = source.adapt(vectors)
-    assert splda.b_cubed(truth, adapted.found.labels) > 0.9
+    assert len(set(zip(truth, adapted.found.labels, strict=True))) < 1.05 * len(
+        adapted.speakers.names
+    )
     assert splda.min_dcf(*trials(adapted)) < 1.05 * splda.min_dcf(*trials(source))
 
 

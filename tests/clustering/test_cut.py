@@ -44,10 +44,10 @@ def test_the_cut_finds_clear_speakers_with_no_threshold(count):
 
 def test_the_cut_is_not_level():
     """Two children are nearer to each other than an adult is to themselves."""
-    who = np.arange(6).repeat(10)
-    is_child, rows = who < 2, 10 + np.arange(60)
-    levels = (0.9, np.where(is_child, who, rows)), (0.4, is_child * 1 - rows * ~is_child)
-    assert rand_index(cut(with_cosines(*levels, (0.39, who))), who) == 1
+    who = np.arange(16).repeat(10)
+    is_child, rows = who < 2, 20 + np.arange(160)
+    levels = (0.95, np.where(is_child, who, rows)), (0.47, is_child * 1 - rows * ~is_child)
+    assert rand_index(cut(with_cosines(*levels, (0.46, who))), who) == 1
 
 
 def test_a_pair_is_one_speaker_or_two_by_what_the_scale_expects():
