@@ -97,6 +97,6 @@ def measure(parts: Sequence[Part], prior: Scale) -> Scale:
 
 
 def of_known(model: Plda, vectors: np.ndarray, labels: np.ndarray) -> Scale:
-    """For a folder that has no scale, from the speakers that it keeps. The model has seen them."""
+    """From speakers that the model has seen, such as those of a folder that has no scale."""
     trials, prior = Trials.of_sample(labels), replace(Scale.generic(model), is_adapted=True)
     return measure([Part(trials, model, vectors[trials.rows])], prior)

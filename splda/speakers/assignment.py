@@ -85,7 +85,7 @@ def _settle(work: Roster, first: int, vectors: np.ndarray) -> tuple[np.ndarray, 
         scores = plda_scores(Scorer(model.plda), model.preprocessing.apply(vectors[is_new]))
         tree = average_linkage(scores, np.random.default_rng(0))
         labels[is_new] = first + tree.cut_at_threshold(
-            (np.log(alpha) - work.line.offset) / work.line.scale
+            (np.log(alpha) - model.line.offset) / model.line.scale
         )
     _add(work, labels, vectors, 1)
     work = work.first(max(first, labels.max() + 1))

@@ -10,7 +10,7 @@ from splda.base.errors import SpldaError
 from splda.formats.kaldi.tables import VectorTable
 from splda.inputs.labels import Labels
 from splda.inputs.raw_model import RawModel
-from splda.plda.calibration import Calibration
+from splda.plda.held_out import of_known
 from splda.plda.mismatch import broken
 from splda.plda.model import average
 from splda.plda.statistics import Statistics, renumber, sum_by_label
@@ -20,8 +20,7 @@ from splda.vb.supervised import train_plda
 
 # With this many speakers of two vectors or more, a list knows its domain better than a model does.
 _ENOUGH = 10
-_TRAINING_ITERATIONS, _CALIBRATED, _RIVALS = 3, 2000, 50
-_PASSES = 3
+_PASSES, _TRAINING_ITERATIONS = 3, 3
 _PRIOR_LABELS = 20  # Before we look at a list, one label in this many is wrong.
 
 
@@ -51,10 +50,11 @@ def audit(model: RawModel, raw: VectorTable, given: Labels) -> Audit:
     present, labels, sizes = np.unique(given.index[listed], return_inverse=True, return_counts=True)
     names, trust = [given.names[each] for each in present], np.ones(len(vectors), vectors.dtype)
     for _ in range(_PASSES):
-        if np.count_nonzero(sizes > 1) >= _ENOUGH:
-            roster = _taught(model, vectors, labels, trust)
-        else:
-            roster = Roster.of(model, *_means_and_counts(vectors, labels, trust))
+        judge, counts, sound = model, np.bincount(labels, trust), trust > 0.5
+        if np.count_nonzero(np.bincount(labels[sound]) > 1) >= _ENOUGH:
+            judge = _taught(model, vectors[sound], renumber(labels[sound]))
+        means = sum_by_label(vectors * trust[:, None], labels) / counts[:, None]
+        roster = Roster.of(judge, means, counts)
         # Two ids of one person are a fault of their own, which no single label is to blame for.
         joins, people = join(roster, np.arange(len(names)), None), np.arange(len(names))
         for _, kept, gone in joins:
@@ -77,31 +77,14 @@ def audit(model: RawModel, raw: VectorTable, given: Labels) -> Audit:
     return Audit(suspects, [("merge", names[kept], names[gone]) for _, kept, gone in joins])
 
 
-def _means_and_counts(
-    vectors: np.ndarray, labels: np.ndarray, trust: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    counts = np.bincount(labels, trust)
-    return sum_by_label(vectors * trust[:, None], labels) / counts[:, None], counts
-
-
-def _taught(model: RawModel, vectors: np.ndarray, labels: np.ndarray, trust: np.ndarray) -> Roster:
-    """The speakers under the list's own mean and calibration, and a PLDA that it has moved.
+def _taught(model: RawModel, vectors: np.ndarray, labels: np.ndarray) -> RawModel:
+    """With the mean and the scale of these speakers, and a PLDA that they have moved.
 
     The model counts as one speaker for each of its dimensions.
     """
-    (means, counts), rows = _means_and_counts(vectors, labels, trust), np.flatnonzero(trust > 0.5)
+    means = sum_by_label(vectors, labels) / np.bincount(labels)[:, None]
     model = model.recentred(means.mean(axis=0))
-    trusted = Statistics.of_labels(model.preprocessing.apply(vectors[rows]), renumber(labels[rows]))
-    own = train_plda(trusted.grouped(), None, _TRAINING_ITERATIONS)
-    model = replace(model, plda=average([own, model.plda], [trusted.num_speakers, own.dim]))
-
-    plain, rng = Roster.of(model, means, counts, Calibration(1, 0)), np.random.default_rng(0)
-    rows, rivals = rng.permutation(rows)[:_CALIBRATED], rng.permutation(len(counts))[:_RIVALS]
-    targets, others = plain.without_each(vectors[rows], labels[rows], trust[rows])
-    strangers = (plain.queries(vectors[rows]) @ plain.rows[rivals].T)[labels[rows, None] != rivals]
-    # The scores of wrong labels lie far out, and would teach the calibration to doubt no label.
-    low, high = np.quantile(targets := targets[others > 0], [0.25, 0.75])
-    targets = targets[targets >= low - 1.5 * (high - low)]
-    is_target = np.arange(len(targets) + len(strangers)) < len(targets)
-    line = Calibration.train(np.append(targets, strangers), is_target, 1 / _RIVALS)
-    return Roster.of(model, means, counts, line)
+    listed = Statistics.of_labels(vectors := model.preprocessing.apply(vectors), labels)
+    own = train_plda(listed.grouped(), None, _TRAINING_ITERATIONS)
+    plda = average([own, model.plda], [listed.num_speakers, own.dim])
+    return replace(model, plda=plda, measured=of_known(plda, vectors, labels))

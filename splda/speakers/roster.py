@@ -6,7 +6,6 @@ import numpy as np
 
 from splda.base.linalg import blocks
 from splda.inputs.raw_model import RawModel
-from splda.plda.calibration import Calibration
 from splda.plda.identification import search
 from splda.plda.scoring import Scorer
 
@@ -26,18 +25,14 @@ class Roster:
     """
 
     model: RawModel
-    line: Calibration
     means: np.ndarray
     counts: np.ndarray
     rows: np.ndarray
 
     @classmethod
-    def of(
-        cls, model: RawModel, means: np.ndarray, counts: np.ndarray, line: Calibration | None = None
-    ) -> "Roster":
-        """`line` replaces the model's own."""
+    def of(cls, model: RawModel, means: np.ndarray, counts: np.ndarray) -> "Roster":
         rows = np.empty((0, 2 * max(model.plda.rank, 1) + 1), np.float32)
-        roster = cls(model, line or model.line, means[:0], counts[:0], rows).with_room(len(means))
+        roster = cls(model, means[:0], counts[:0], rows).with_room(len(means))
         for part in blocks(*means.shape):
             roster.put(part, means[part], counts[part])
         return roster
@@ -62,7 +57,7 @@ class Roster:
 
     def rows_of(self, means: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Kaldi's ratio is quadratic in the test vector, so a row holds its coefficients."""
-        psi, line = self._psi, self.line
+        psi, line = self._psi, self.model.line
         sizes = np.where(counts > 0, counts, 1)[:, None]
         variance = 1 + psi / (1 + sizes * psi)
         expected = self._points(means, sizes) * sizes * psi / (1 + sizes * psi)
@@ -109,7 +104,7 @@ class Roster:
             return (total**2 * psi / (1 + count * psi) - np.log1p(count * psi)).sum(axis=1) / 2
 
         joined = evidence(sums[0] + sums[1], counts[0] + counts[1])
-        return self.line.apply(joined - sum(map(evidence, sums, counts)))
+        return self.model.line.apply(joined - sum(map(evidence, sums, counts)))
 
     def without_each(
         self, vectors: np.ndarray, labels: np.ndarray, weights: np.ndarray | float = 1.0

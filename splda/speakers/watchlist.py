@@ -36,7 +36,7 @@ class Watchlist:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each raw vector's best rows, or −1 below the threshold, and Kaldi's scores of them."""
         threshold = -np.inf if false_accepts is None else self.threshold(false_accepts)
-        enrolled, line = self.enrolled, self.enrolled.line
+        enrolled, line = self.enrolled, self.enrolled.model.line
         parts = (
             enrolled.queries(tests[part]) for part in blocks(len(tests), tests.shape[1], 1 << 21)
         )

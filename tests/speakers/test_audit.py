@@ -36,3 +36,10 @@ def test_wrong_labels_and_doubled_ids_come_first_whether_or_not_the_model_fits(m
 def test_a_sound_list_has_no_likely_fault(model, who):
     found = model.audit(said_by(who), who)
     assert found.suspects[0][3] < 0.5 and not found.merges
+
+
+def test_among_noisy_vectors_the_probabilities_still_count_the_wrong_labels(model):
+    rng, who = np.random.default_rng(0), 100 + np.arange(2400) % 400
+    given = np.where(np.arange(2400) < 120, np.roll(who, 7), who)
+    found = model.audit(said_by(who) + rng.normal(0, 3, (2400, 48)), given)
+    assert 60 < sum(share for *_, share in found.suspects) < 240
