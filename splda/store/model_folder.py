@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 SUMMARY_FILE, STATE_FILE = "summary.npz", "state.npz"
 # All that is written of the speakers, and of the run that found them.
 OF_SPEAKERS = SPEAKERS_FILE, *LISTS, STATE_FILE, "review", "history.tsv"
+# What else may name a person or hold their vectors. A kill leaves all but the first two.
+_TRACES = "log", BACKUP, "checkpoint.*.npz", "checkpoint.*.json", ".*.scratch", ".*.????????.tmp"
 
 
 def files_of(model: Path) -> list[Path]:
@@ -103,9 +105,8 @@ def saving(folder: Path, speakers: Speakers | None, over_models: bool = True) ->
         gained, is_safe = _succession(folder, speakers) if keeps else ([], True)
         if not is_safe:
             logger.warning("%s held other speakers, which are now in its %s", folder, BACKUP)
-        elif any(line.startswith("forget") for line in gained):  # These may name or hold them.
-            names += ["log", BACKUP, *(path.name for path in folder.glob("checkpoint.*.npz"))]
-            names += [path.name for path in folder.glob("checkpoint.*.json")]
+        elif any(line.startswith("forget") for line in gained):
+            names += [path.name for pattern in _TRACES for path in folder.glob(pattern)]
         with replacing(folder, names, [] if is_safe else held) as draft:
             yield draft
 

@@ -116,7 +116,8 @@ def test_nothing_in_the_folder_holds_a_forgotten_person(way, run_copy, small_tas
     keys = [key for key, name in known.utt2spk.items() if name == known.names[0]]
     table = read_vectors(small_task / "adapt/ivector.ark").only(keys)
     traces = [*map(str.encode, keys), *map(bytes, table.vectors), known.means[0].tobytes()]
-    for copy in ("log/adapt_model.log", ".backup/speakers.npz", f"checkpoint.{'0' * 16}.npz"):
+    of_a_kill = "checkpoint.0f.npz", ".splda.scratch/vectors.1.npz", ".state.npz.0123abcd.tmp"
+    for copy in ("log/adapt_model.log", ".backup/speakers.npz", *of_a_kill):
         (folder / copy).parent.mkdir(exist_ok=True)
         shutil.copy(folder / "speakers.npz", folder / copy)
 
