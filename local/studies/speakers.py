@@ -65,7 +65,7 @@ def main(argv: list[str]) -> None:
     print_header(
         *("set", "B³: one run", "ten days", "with --merge", "mean confidence", "right"),
         *("names kept, %", "false accepts, %: list of 20", "of 500", "of known speakers"),
-        *("found, %", "by cosine", "wrong labels found, %"),
+        *("listed found, %", "wrong labels found, %"),
     )
     for name in args.sets or [""]:
         rngs = map(np.random.default_rng, range(args.seeds))
@@ -103,7 +103,7 @@ def _figures(source: Backend, own: Voices, others: Voices, rng: np.random.Genera
     model = source.adapt(own.vectors[order], keys=order, keep_names=merged)
     fresh, days = model.known(), merged.known()
     short, long, known = (
-        np.mean([_watch(model, own, others, size, enrolled, rng) for _ in range(_LISTS)], axis=0)
+        np.mean([_watch(model, others, size, enrolled, rng) for _ in range(_LISTS)], axis=0)
         for size, enrolled in ((20, others), (500, others), (20, own))
     )
     return [
@@ -111,7 +111,7 @@ def _figures(source: Backend, own: Voices, others: Voices, rng: np.random.Genera
         float(days.confidence[len(first) :].mean()),
         float(_is_right(truth, days.labels)[len(first) :].mean()),
         100 * len(fresh.utt2spk.items() & days.utt2spk.items()) / len(order),
-        *(short[0], long[0], known[0], *short[1:]),
+        *(short[0], long[0], known[0], short[1]),
         _audit(source, others, rng),
     ]
 
@@ -139,15 +139,15 @@ def _audit(model: Backend, pool: Voices, rng: np.random.Generator) -> float:
 
 
 def _watch(
-    model: Backend, own: Voices, others: Voices, size: int, pool: Voices, rng: np.random.Generator
+    model: Backend, others: Voices, size: int, pool: Voices, rng: np.random.Generator
 ) -> np.ndarray:
-    """In percent: the strangers named, and the listed found at equal false accepts and by cosine.
+    """In percent: the strangers' vectors that are named, and the listed people's that are right.
 
     Each speaker is enrolled on up to three vectors of one session.
     """
     count = pool.speakers.max() + 1
     if size > max(count - 100, 20):
-        return np.full(3, np.nan)
+        return np.full(2, np.nan)
     listed = rng.permutation(count)[: min(size, count // 2)]
     sessions = [rng.choice(pool.sessions[pool.speakers == each]) for each in listed]
     groups = [pool.vectors[pool.sessions == each][:3] for each in sessions]
@@ -156,17 +156,10 @@ def _watch(
     truth[listed] = np.arange(len(listed))
     truth = truth[pool.speakers] if pool is others else np.full(len(others.speakers), -1)
     rows = np.flatnonzero(~np.isin(others.sessions, sessions) | (truth < 0))[: 2 * _MOST]
-    test, truth, mean = others.vectors[rows], truth[rows], own.vectors.mean(axis=0)
-    named = model.identify(enroll, test, num_utts=counts, false_accepts=_SHARE)[0][truth < 0] >= 0
-
-    def found(scores: np.ndarray) -> float:
-        best = scores.max(axis=0)
-        hits = (scores.argmax(axis=0) == truth) & (best > np.quantile(best[truth < 0], 1 - _SHARE))
-        return hits.sum() / max(np.sum(truth >= 0), 1)
-
-    cosines = rescale_rows(enroll - mean) @ rescale_rows(test - mean).T
-    ours = model.score(enroll, test, num_utts=counts)
-    return 100 * np.array([named.mean(), found(ours), found(cosines)])
+    test, truth = others.vectors[rows], truth[rows]
+    named = model.identify(enroll, test, num_utts=counts, false_accepts=_SHARE)[0][:, 0]
+    found = np.sum((named == truth)[truth >= 0]) / max(np.sum(truth >= 0), 1)
+    return 100 * np.array([np.mean(named[truth < 0] >= 0), found])
 
 
 def _speed() -> None:
