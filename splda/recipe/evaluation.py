@@ -90,6 +90,8 @@ def _evaluate(
         raise SpldaError(f"the files in {exp.scores} leave out different trials")
 
     common = str(task), (task / "SYNTHETIC").exists(), settings
+    # Before the state is read, so that a large set's keys are not held twice.
+    thresholds = _thresholds(model.with_speakers_of(exp.adapt), settings)
     if saved := state_of(exp.adapt):
         line = exp.scores / CALIBRATION_FILE
         if settings.calibrate:
@@ -107,7 +109,7 @@ def _evaluate(
             agreement=_agreement(reference, saved.keys, saved.state.labels),
             warnings=warnings,
             calibration=calibration,
-            thresholds=_thresholds(model.with_speakers_of(exp.adapt), settings),
+            thresholds=thresholds,
         )
         results, report = results_text(summary), report_html(summary)
     else:

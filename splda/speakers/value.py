@@ -119,9 +119,9 @@ class Speakers:
         A speaker's equal vectors, old or new, share what the first of them added.
         """
         old = np.flatnonzero(np.isin(self.digests, digests))
-        pairs = np.c_[np.append(self.digests[old], digests), np.append(self.labels[old], labels)]
-        _, first, twins = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
-        fresh, twins = first[first >= len(old)] - len(old), twins.ravel()
+        pairs = np.append(self.digests[old] ^ self.labels[old], digests ^ labels)  # Still hashes.
+        _, first, twins = np.unique(pairs, return_index=True, return_inverse=True)
+        fresh = first[first >= len(old)] - len(old)
         groups, gains = fresh if originals is None else originals[fresh], np.zeros(len(labels))
         gains[fresh] = 1 / np.bincount(groups)[groups]
         weights = np.append(self.weights, gains)
@@ -165,4 +165,4 @@ class Speakers:
 def digests_of(vectors: np.ndarray) -> np.ndarray:
     """Of the values in float32, so that a table's precision does not matter."""
     hashes = (hashlib.blake2b(row.astype("<f4").tobytes(), digest_size=8) for row in vectors)
-    return np.frombuffer(b"".join(each.digest() for each in hashes), "<i8")
+    return np.fromiter((each.digest() for each in hashes), "S8", len(vectors)).view("<i8")

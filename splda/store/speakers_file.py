@@ -1,12 +1,12 @@
 """`speakers.npz`, and the lists that are written from it. docs/stored-files.md has the layout."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
-from splda.formats.kaldi.lists import read_utt2spk, utt2spk_to_spk2utt, write_spk2utt, write_utt2spk
+from splda.formats.kaldi.lists import read_utt2spk, write_spk2utt
 from splda.formats.kaldi.tables import VectorTable
 from splda.formats.kaldi.word_tables import write_list
 from splda.formats.streams import Filename, read_bytes, write_text
@@ -29,10 +29,10 @@ _LAYOUT = {
 
 
 def write_speakers(folder: Path, speakers: Speakers) -> None:
-    book, utt2spk = speakers.book, speakers.utt2spk
+    book, keys, names = speakers.book, speakers.keys, speakers.names
     words = {
-        "keys": speakers.keys,
-        "names": speakers.names,
+        "keys": keys,
+        "names": names,
         "former": _lines(book.former.items()),
         "barred": sorted(book.barred),
         "apart": _lines(sorted(book.apart)),
@@ -42,15 +42,24 @@ def write_speakers(folder: Path, speakers: Speakers) -> None:
     arrays = {name: getattr(speakers, name) for name in (*_LAYOUT, "confidence")}
     arrays |= {name: pack_words(lines) for name, lines in words.items()}
     write_archive(folder / SPEAKERS_FILE, _KIND, _VERSION, arrays | {"issued": book.issued})
-    write_utt2spk(folder / "utt2spk", utt2spk)
-    write_spk2utt(folder / "spk2utt", dict(sorted(utt2spk_to_spk2utt(utt2spk).items())))
+    # A dict of all the keys would be most of a large set's memory.
+    write_list(folder / "utt2spk", zip(keys, map(names.__getitem__, speakers.labels), strict=True))
+    write_spk2utt(folder / "spk2utt", _keys_by_speaker(speakers))
     write_confidence(folder / "confidence", speakers)
     write_rows(folder / "merges", speakers.merges)
     write_rows(folder / "changes", speakers.changes.items())
 
 
+def _keys_by_speaker(speakers: Speakers) -> Iterator[tuple[str, list[str]]]:
+    rows, sizes = np.argsort(speakers.labels, kind="stable"), np.bincount(speakers.labels)
+    ends = np.cumsum(sizes)
+    for label in sorted(np.flatnonzero(sizes).tolist(), key=speakers.names.__getitem__):
+        own = rows[ends[label] - sizes[label] : ends[label]].tolist()
+        yield speakers.names[label], [speakers.keys[row] for row in own]
+
+
 def write_confidence(spec: Filename, speakers: Speakers) -> None:
-    pairs = zip(speakers.keys, speakers.confidence.tolist(), strict=True)
+    pairs = zip(speakers.keys, map(float, speakers.confidence), strict=True)
     write_list(spec, ((key, f"{share:.4f}") for key, share in pairs if share >= 0), None)
 
 

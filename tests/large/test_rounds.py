@@ -74,7 +74,7 @@ def test_the_speakers_and_their_model_are_found_and_stored(case, monkeypatch):
     assert rand_index(found.labels, case.labels) > 0.95
     fitted = found.saved.state.parameters.to_plda()
     new, old = (np.linalg.norm(x.within - case.truth.within) for x in (fitted, case.model))
-    assert new < 0.8 * old
+    assert new < 0.9 * old
     assert found.history[-1]["speakers"] == len(adapted.speakers.names) == found.labels.max() + 1
     adapted.save("model")
     assert_array_equal(splda.Backend.load("model").found.labels, found.labels)

@@ -96,8 +96,11 @@ def write_utt2spk(spec: Filename, mapping: Mapping[str, str]) -> None:
     write_list(spec, mapping.items())
 
 
-def write_spk2utt(spec: Filename, mapping: Mapping[str, Sequence[str]]) -> None:
-    write_list(spec, ((speaker, *keys) for speaker, keys in mapping.items()), _SPK2UTT)
+def write_spk2utt(
+    spec: Filename, mapping: Mapping[str, Sequence[str]] | Iterator[tuple[str, list[str]]]
+) -> None:
+    rows = mapping if isinstance(mapping, Iterator) else mapping.items()
+    write_list(spec, ((speaker, *keys) for speaker, keys in rows), _SPK2UTT)
 
 
 def utt2spk_to_spk2utt(utt2spk: Mapping[str, str]) -> dict[str, list[str]]:

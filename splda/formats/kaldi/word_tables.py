@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 
 _BINARY_INTEGERS = re.compile(KEY_PATTERN + b" " + BINARY_MARK + b"\x04")
 UTT2SPK = Kind("a utt2spk", ("utterance", "speaker"), blank="speaker")
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 10_000
 _SKIPPED_KEY = re.compile("#+|\ufeff.*")  # A comment, or a byte-order mark.
 
 
