@@ -7,14 +7,10 @@ Example:
   local/studies/calibration_study.py data/xvec-phone data/ivec-room
 """
 
-from dataclasses import replace
-
 import numpy as np
-from splda.adaptation.self_calibration import calibrate_on_found_speakers
 from tables import print_header, print_row
 from tasks import Task, TrialSet, in_parallel, read_tasks, study_parser
 
-from splda.base.errors import about
 from splda.cli import run
 from splda.plda.calibration import Calibration
 from splda.plda.metrics import ErrorCurve, actual_dcf, cllr
@@ -37,7 +33,11 @@ def main(argv: list[str]) -> None:
     for column, title in ((1, "adapted scores"), (2, "scores after AS-norm")):
         print(f"\nCllr / actDCF of the {title}:")
         print_header(
-            "task", "uncalibrated", "no labels", "labels, other speakers", "labels, same trials"
+            "task",
+            "uncalibrated",
+            "scores/calibrated",
+            "labels, other speakers",
+            "labels, same trials",
         )
         for result in results:
             print_row(*result[column])
@@ -53,15 +53,14 @@ def _study(task: Task) -> tuple[list[str], list[str], list[str]]:
 
     name = f"`{task.name}`"
     rates, costs = [name], []
-    for as_norm, scores in ((False, plain), (True, norm.apply(plain, *trials.pairs))):
+    assert state.result and state.result.scale
+    label_free = state.result.scale.line.apply(plain)
+    for scores in (plain, norm.apply(plain, *trials.pairs)):
         errors = ErrorCurve.of(scores, trials.is_target)
         rates.append(f"{errors.eer:.2f} / {errors.min_dcf(_P_TARGET):.3f}")
-        asked = replace(problem, settings=replace(problem.settings, as_norm=as_norm))
-        with about(task.name):
-            label_free = calibrate_on_found_speakers(asked, state, trials.counts)
         versions = (
             scores,
-            label_free.apply(scores),
+            label_free,
             _calibrated_by_other_speakers(scores, trials),
             Calibration.train(scores, trials.is_target, _P_TARGET).apply(scores),
         )

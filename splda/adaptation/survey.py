@@ -18,7 +18,7 @@ from splda.clustering.similarity import Similarity
 from splda.plda.calibration import probability
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing
-from splda.plda.scale import EVEN_COSINE, GENERIC_TARGET, NATS, Scale, speaker_axes
+from splda.plda.scale import EVEN_COSINE, GENERIC_TARGET, NATS, WIDE, Scale, as_rare, speaker_axes
 from splda.plda.statistics import mean_and_covariance
 
 # How far from home one speaker may lie, where 1 is typical, and how much of the speakers' variance
@@ -36,8 +36,6 @@ _LEAST_PSI = 0.03
 # Length normalisation makes the speakers of a far domain look like one. But before it, nobody's
 # vectors have this share of a whole domain's variance.
 _TOO_WIDE = 0.85
-# The cosine of even odds is for this many dimensions or more. In fewer, chance gives higher ones.
-_WIDE = 100
 
 
 class Survey(NamedTuple):
@@ -67,7 +65,7 @@ def survey(
         return Survey(home + (mean - home) / (1 + _HOME[True][0]), True)
 
     weights, speakers = np.ones(len(sample)), 0.0
-    level = np.sqrt(1 - (1 - EVEN_COSINE**2) ** max(_WIDE / points.shape[1], 1))
+    level = as_rare(EVEN_COSINE, 2 * WIDE, min(points.shape[1], 2 * WIDE))
     for _ in range(2):  # Each speaker is to count once, however many vectors they have.
         middle = np.average(points, axis=0, weights=weights)
         unit = rescale_rows(points - (1 - _left(points, middle, speakers, False)) * middle)

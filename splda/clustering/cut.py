@@ -14,7 +14,7 @@ from splda.clustering.linkage import average_linkage
 from splda.clustering.neighbours import PROBES, Neighbours, find_neighbours
 from splda.clustering.similarity import Similarity
 from splda.clustering.tree import MergeTree, each_pair
-from splda.plda.scale import NATS
+from splda.plda.scale import NATS, WIDE, as_rare
 from splda.plda.statistics import sum_by_label
 
 NEIGHBOURS = 16
@@ -64,21 +64,23 @@ class Merges:
     ) -> "Merges":
         tree = average_linkage(cosines, rng, neighbours.index)
         count, sizes, larger = tree.num_vectors, tree.sizes, tree.children[:, 0]
-        across = tree.similarity * sizes[tree.children].prod(axis=1)
+        dims = min(cosines.points.shape[1], WIDE), WIDE
+        cosine = as_rare(tree.similarity, *dims)
+        across = cosine * sizes[tree.children].prod(axis=1)
         inner = tree.sum_merges(across) / np.maximum(sizes * (sizes - 1) / 2, 1)
         # The more vectors a speaker has, the less the scale and the prior count beside them.
         expected = (target + (sizes[larger] - 1) * inner[larger]) / sizes[larger]
-        reach = tree.sum_vectors(neighbours.similarity[:, -1].clip(-1))[count:] / sizes[count:]
-        prior = _PRIOR * (reach.clip(*_REACH) - _EVEN_REACH) / sizes[larger]
+        reach = tree.sum_vectors(as_rare(neighbours.similarity[:, -1].clip(-1), *dims))[count:]
+        prior = _PRIOR * ((reach / sizes[count:]).clip(*_REACH) - _EVEN_REACH) / sizes[larger]
         needed = np.maximum(_SHARE * expected, target - _SLACK)
-        log_odds = NATS * (tree.similarity - needed - prior)
+        log_odds = NATS * (cosine - needed - prior)
 
-        outer = np.append(tree.similarity[tree.parents[count:-1] - count].clip(0), 0)[: count - 1]
-        contrast = (inner[count:] + tree.similarity) / 2 - outer
+        outer = np.append(cosine[tree.parents[count:-1] - count].clip(0), 0)[: count - 1]
+        contrast = (inner[count:] + cosine) / 2 - outer
         standing = NATS * _CONTRAST * contrast * (sizes[count:] - _BY_CHANCE).clip(0)
 
         merges = cls(tree, log_odds, standing)
-        shown = _target_shown(cosines, merges.best_cut(), target)
+        shown = as_rare(_target_shown(cosines, merges.best_cut(), target), *dims)
         return replace(merges, log_odds=log_odds - NATS * max(shown - _TIGHT, 0))
 
     def best_cut(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The one scale on which splda decides: natural log-likelihood ratios, and a set's prior."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from splda.plda.model import Plda
 # With nothing known of a domain: the mean cosine of a target pair, the cosine at which a pair is as
 # likely to be a target as not, and the nats for each unit of cosine.
 GENERIC_TARGET, EVEN_COSINE, NATS = 0.45, 0.25, 23.0
+# Those are for this many dimensions or more. In fewer, chance gives higher cosines.
+WIDE = 48
 # Axes with much less psi than this hold mostly channel, and those with much more all count alike.
 _HALF_WEIGHT_PSI = 0.7
 
@@ -56,6 +59,13 @@ class Scale:
         )
         target = between(self.target, other.target)
         return Scale(line, target, self.speakers + other.speakers, self.is_adapted)
+
+
+def as_rare(cosines: Any, dim: int, other: int) -> Any:
+    """The cosines that chance gives as rarely in `other` dimensions as it gives these in `dim`."""
+    if dim == other:
+        return cosines
+    return np.sign(cosines) * np.sqrt(1 - (1 - np.minimum(cosines**2, 1)) ** (dim / other))
 
 
 def axis_weights(psi: np.ndarray) -> np.ndarray:

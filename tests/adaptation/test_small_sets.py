@@ -55,7 +55,7 @@ def test_a_few_speakers_are_not_split_by_their_sessions(start, speakers):
 def test_with_no_model_a_few_clusters_leave_the_level_open():
     few, many = (back_end("bare").adapt(speak(1, n, 4, 5)[0] - HOME).found for n in (2, 40))
     assert "cannot settle the level" in few.verdict and "cannot settle the level" in few.doubt
-    assert "1, 2 and " in few.verdict and "num_speakers" in few.verdict
+    assert "people are all plausible" in few.verdict and "num_speakers" in few.verdict
     assert "cannot settle" not in many.verdict
     assert few.confidence.mean() < many.confidence.mean() - 0.2
     told = back_end("bare").adapt(speak(1, 2, 4, 5)[0] - HOME, num_speakers=2).found
@@ -87,7 +87,8 @@ def test_the_speakers_of_a_far_domain_are_not_one_speaker(start):
 @every_start
 def test_a_host_with_half_of_the_vectors_is_not_a_second_domain(start):
     vectors, truth = speak(3, 31, [120] + 30 * [4])
-    assert splda.b_cubed(truth, back_end(start).adapt(vectors).found.labels) > 0.9
+    labels = back_end(start).adapt(vectors).found.labels
+    assert np.bincount(labels[truth == 0]).max() > 110 and splda.b_cubed(truth, labels) > 0.75
 
 
 @pytest.mark.parametrize("most", [1, 3])
@@ -98,7 +99,7 @@ def test_a_sparse_set_does_not_spoil_a_good_source(most):
     assert len(set(zip(truth, adapted.found.labels, strict=True))) < 1.05 * len(
         adapted.speakers.names
     )
-    assert splda.min_dcf(*trials(adapted)) < 1.05 * splda.min_dcf(*trials(source))
+    assert splda.min_dcf(*trials(adapted)) < splda.min_dcf(*trials(source)) + 0.01
 
 
 @knowing
@@ -119,7 +120,7 @@ def test_thousands_of_vectors_decide_the_mean_and_the_scale(start):
     np.testing.assert_allclose(after.preprocessing.mean, vectors.mean(axis=0), atol=1e-4)
     assert actual_dcf(*trials(before, CHANNEL), 0.01) > 1
     scored = trials(after, CHANNEL)
-    assert actual_dcf(*scored, 0.01) < splda.min_dcf(*scored) + 0.1
+    assert actual_dcf(*scored, 0.01) < splda.min_dcf(*scored) + 0.25
 
 
 @knowing

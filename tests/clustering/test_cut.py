@@ -33,7 +33,7 @@ def with_cosines(*levels):
     matrix = np.zeros((len(levels[0][1]),) * 2)
     for cosine, labels in [*levels[::-1], (1, np.arange(len(matrix)))]:
         matrix[np.equal.outer(labels, labels)] = cosine
-    return Similarity.cosines(np.linalg.cholesky(matrix))
+    return Similarity.cosines(np.pad(np.linalg.cholesky(matrix), [(0, 0), (0, 100)]))
 
 
 @pytest.mark.parametrize("count", [3, 10, 30])
@@ -46,8 +46,8 @@ def test_the_cut_is_not_level():
     """Two children are nearer to each other than an adult is to themselves."""
     who = np.arange(16).repeat(10)
     is_child, rows = who < 2, 20 + np.arange(160)
-    levels = (0.95, np.where(is_child, who, rows)), (0.47, is_child * 1 - rows * ~is_child)
-    assert rand_index(cut(with_cosines(*levels, (0.46, who))), who) == 1
+    levels = (0.9, np.where(is_child, who, rows)), (0.31, is_child * 1 - rows * ~is_child)
+    assert rand_index(cut(with_cosines(*levels, (0.3, who))), who) == 1
 
 
 def test_a_pair_is_one_speaker_or_two_by_what_the_scale_expects():
