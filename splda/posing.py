@@ -77,7 +77,7 @@ def _surveyed(source: Model, raw: VectorTable) -> tuple[Model, np.ndarray, bool]
     else:
         steps = replace(Preprocessing.none(plda.dim), mean=plda.mean)
         plda = replace(plda, mean=np.zeros(plda.dim))
-    centre, is_familiar = survey(sample, len(order), mean, steps, plda, source.scale)
+    centre, is_familiar = survey(sample, mean, steps, plda, source.scale)
     spread = (is_familiar and source.scale.spread) or float(
         np.sum(np.mean((sample - centre) ** 2, 0))
     )

@@ -13,48 +13,45 @@ from splda.base.linalg import leading_axes, project_roughly
 from splda.clustering.cut import find_speakers
 from splda.clustering.similarity import Similarity, speaker_cosines
 from splda.plda.model import Plda
-from splda.plda.scale import EVEN_COSINE, GENERIC_TARGET
+from splda.plda.scale import GENERIC_TARGET
 
 # Only a cluster with this share of a set, and this many vectors, can be a crowd.
 _SHARE, _LEAST = 0.3, 10
-# It is one if its vectors differ among themselves by more than this. Lying opposite the rest adds
-# to that, as no voice is the negative of another, and so does a size beyond `_LARGE`.
-_UNLIKE, _OPPOSED, _LARGE = 0.35, 0.4, 200
-# The mean cosine that it needs rises by this for each nat of size, from even odds at `_SMALL`.
-# It needs that of a target pair if it has more parts than most speakers have sessions.
-_RISE, _SMALL, _SESSIONS = 0.05, 50, 13
+# What each of the signs in `is_crowd` weighs, and the sum from which they show one.
+_WEIGHTS, _CROWDED = np.array([1, 1, 1.8, 0.02, -0.05]), 0.54
 # The speakers are many from this many clusters of several vectors, or this many in all. The model
 # is then widened as for `_SPEAKERS`.
 _MANY, _MANY_IN_ALL, _SPEAKERS = 30, 150, 250
 
 
-def is_crowd(points: np.ndarray, inside: np.ndarray, count: int) -> bool:
-    """Whether some unit vectors, in a sample of `count`, are too unlike to be one speaker."""
+def is_crowd(points: np.ndarray, inside: np.ndarray) -> bool:
+    """Whether some of a set's unit vectors are too unlike to be one speaker."""
     own, size = points[inside], int(inside.sum())
     if size < max(_LEAST, _SHARE * len(points)):
         return False
-    mean, vectors, rng = own.mean(axis=0), count * size / len(points), np.random.default_rng(0)
-    residuals, inner = Similarity.cosines(own - mean), (size * mean @ mean - 1) / (size - 1)
-    parts = np.sum(np.bincount(find_speakers(residuals, GENERIC_TARGET, rng)) > 2)
-    needed = EVEN_COSINE + _RISE * np.log(vectors / _SMALL) if parts < _SESSIONS else GENERIC_TARGET
-    if inner < min(needed, GENERIC_TARGET) or parts >= _MANY:
-        return True
+    mean, rest = own.mean(axis=0), points[~inside].sum(axis=0) / max(len(points) - size, 1)
+    residuals, gap = Similarity.cosines(own - mean), mean - rest
     cosines = residuals.against(residuals)[np.tri(size, k=-1, dtype=bool)]
-    spread = np.sqrt(max(cosines.var() - 1 / points.shape[1], 0))
-    opposed = -mean @ points[~inside].sum(axis=0) / max(len(points) - size, 1)
-    large = 2 * _RISE * np.clip(np.log(vectors / _LARGE), 0, 1)
-    return bool(spread + _OPPOSED * opposed + large > _UNLIKE)
+    parts = np.bincount(find_speakers(residuals, GENERIC_TARGET, np.random.default_rng(0)))
+    signs = (
+        np.sqrt(max(cosines.var() - 1 / points.shape[1], 0)),  # They differ by more than noise.
+        -mean @ rest,  # They lie opposite the rest, and no voice is the negative of another.
+        np.std(own @ gap) / max(gap @ gap, 1e-9),  # They shade into the rest, as lengths do.
+        np.sum(parts > 2),  # They fall into more parts
+        np.log(size),  # than a speaker of that size has sessions.
+    )
+    return bool(_WEIGHTS @ signs > _CROWDED)
 
 
 def without_crowds(
-    model: Plda, sample: np.ndarray, count: int, target: float, rng: np.random.Generator
+    model: Plda, sample: np.ndarray, target: float, rng: np.random.Generator
 ) -> Plda:
-    """The model to cluster `count` vectors under, from a sample of them."""
+    """The model to cluster a set under, from a sample of its vectors."""
     for _ in range(2 * (len(sample) >= _LEAST)):  # One crowd may hide another.
         cosines = speaker_cosines(model, sample)
         sizes = np.bincount(labels := find_speakers(cosines, target, rng))
         largest = np.argsort(-sizes)[:3]
-        if not any(is_crowd(cosines.points, labels == each, count) for each in largest):
+        if not any(is_crowd(cosines.points, labels == each) for each in largest):
             is_many = np.sum(sizes > 1) >= _MANY or len(sizes) >= _MANY_IN_ALL
             return _widened(model, sample) if is_many else model
         model = _widened(replace(model, mean=sample.mean(axis=0, dtype=float)), sample)

@@ -191,8 +191,7 @@ class Problem:
         if self.whole:
             return self.model
         sample = self.vectors[:: len(self.vectors) // SAMPLE + 1]
-        count, rng = len(self.vectors), self.rng(12)
-        model = without_crowds(self.starting_model, sample, count, self.target, rng)
+        model = without_crowds(self.starting_model, sample, self.target, self.rng(12))
         return limit_rank(model, self.settings.rank)
 
     @cached_property

@@ -44,9 +44,9 @@ class Survey(NamedTuple):
 
 
 def survey(
-    sample: np.ndarray, count: int, mean: np.ndarray, steps: Preprocessing, plda: Plda, scale: Scale
+    sample: np.ndarray, mean: np.ndarray, steps: Preprocessing, plda: Plda, scale: Scale
 ) -> Survey:
-    """`sample` is of `count` vectors with this `mean`, as they are before the `steps`.
+    """`sample` is of vectors with this `mean`, as they are before the `steps`.
 
     A model that knows nothing has its home at zero, where modern extractors put their mean.
     """
@@ -61,7 +61,7 @@ def survey(
         return float(np.mean(middle**2 / (plda.psi + 1 / len(seen) + _LEAST_PSI)))
 
     is_near = has_home and distance() < farthest and not _is_too_wide(sample, scale.spread)
-    if is_near and _is_one_speaker(points, count, seen, plda, widest):
+    if is_near and _is_one_speaker(points, seen, plda, widest):
         return Survey(home + (mean - home) / (1 + _HOME[True][0]), True)
 
     weights, speakers = np.ones(len(sample)), 0.0
@@ -91,9 +91,7 @@ def _axes(plda: Plda, steps: Preprocessing, centred: np.ndarray) -> np.ndarray:
     return speaker_axes(domain.toward_cosine(model, shrinkage)) @ steps.matrix
 
 
-def _is_one_speaker(
-    points: np.ndarray, count: int, seen: np.ndarray, plda: Plda, widest: float
-) -> bool:
+def _is_one_speaker(points: np.ndarray, seen: np.ndarray, plda: Plda, widest: float) -> bool:
     """Many speakers of another domain are alike too, but they vary as speakers do."""
     variances, top = seen.var(axis=0), max(plda.dim // 5, 1)
     allowed = variances[plda.dim // 2 :].mean() * (1 + widest * plda.psi[:top].mean())
@@ -102,7 +100,7 @@ def _is_one_speaker(
     cosines = Similarity.cosines(points.copy())
     largest = np.bincount(find_speakers(cosines, GENERIC_TARGET, np.random.default_rng(0))).max()
     everyone = np.ones(len(points), bool)
-    return bool(2 * largest > len(points)) and not is_crowd(cosines.points, everyone, count)
+    return bool(2 * largest > len(points)) and not is_crowd(cosines.points, everyone)
 
 
 def _is_too_wide(vectors: np.ndarray, spread: float) -> bool:
