@@ -25,7 +25,7 @@ from splda.settings import as_text
 PARTS: dict[str, dict[str, Any]] = {
     "VB: retrain on the first clusters instead": {"method": "ahc"},
     "VB's updates of q(θ)": {"iterations": 0},
-    "the learnt prior in q(θ)": {"prior": "dirichlet"},
+    "q(θ) as one partition": {"prior": "dirichlet"},
     "finding duplicates": {"find_copies": False},
     "minimum divergence": {"minimum_divergence": False},
     "rounds": {"rounds": 1},

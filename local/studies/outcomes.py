@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.cluster.hierarchy import linkage
 from tasks import Task
 
+from splda import eer
 from splda.base.errors import about
 from splda.plda.metrics import adjusted_rand_index, b_cubed
 from splda.settings import parse
@@ -89,8 +90,10 @@ def cases_of(tasks: Iterable[Task], shape: str, seeds: int) -> list[Task]:
 
 
 def outcome(settings: dict[str, Any], task: Task) -> Outcome:
-    state, truth = task.adapt(**settings), task.speakers.labels
-    before, after = task.eer(task.source.model), task.eer(state.model())
+    adapted, truth = task.source.backend.adapt(task.vectors, **settings), task.speakers.labels
+    assert adapted.found is not None
+    state, before = adapted.found, task.eer(task.source.model)
+    after = eer(task.scores_of(adapted), task.trials.is_target)
     return Outcome(
         len(np.unique(state.labels)) / len(np.unique(truth)),
         b_cubed(truth, state.labels),

@@ -4,7 +4,7 @@
 Needs reference/utt2spk. Folders whose names differ only after a dot, as vox.0 and vox.1 do, are
 deals of one task, and share a row of means. "Worst" is the highest ratio of the EER to the better
 of cosine's and the source's. A verdict is right if it expects a gain just where that ratio is
-below 0.95.
+below 0.95. The cost of calibration is the highest actDCF less minDCF, at a prior of 0.01.
 
 Example:
   local/studies/safety.py --lda-dim=50 data/vox.0 data/vox.1 data/mine
@@ -21,10 +21,10 @@ from tasks import Task, in_parallel, read_tasks, study_parser
 from splda import Backend, b_cubed
 from splda.cli import run
 from splda.cli.options import positive_int
-from splda.plda.metrics import ErrorCurve
-from splda.plda.scoring import Scorer
+from splda.plda.metrics import ErrorCurve, actual_dcf
+from splda.report.trust import Trust
 
-_GAIN = 0.95
+_GAIN, _PRIOR = 0.95, 0.01
 
 
 class Run(NamedTuple):
@@ -33,10 +33,11 @@ class Run(NamedTuple):
     adapted: float
     no_source: float
     ratio: float
-    ratio_with_labels: float
+    excess_cost: float
     b_cubed: float
     ahc: float
     found: float
+    people: float
     confidence: float
     right: float
     promised: bool
@@ -52,14 +53,15 @@ def main(argv: list[str]) -> None:
     names = np.array([task.name.partition(".")[0] for task in tasks])
     groups = {name: runs[names == name] for name in names}
 
-    print_header("task", "cosine", "source", "splda", "no source", "worst", "with true labels")
+    print_header("task", "cosine", "source", "splda", "no source", "worst", "cost of calibration")
     for name, group in groups.items():
         worst = Run(*group.max(axis=0))
-        ratios = worst.ratio, worst.ratio_with_labels
+        ratios = worst.ratio, worst.excess_cost
         print_row(name, *(f"{x:.2f}" for x in (*group.mean(axis=0)[:4], *ratios)))
-    print_header("task", "B³", "tuned AHC", "speakers found / true", "confidence", "share right")
+    counts = "clusters / true", "people / true"
+    print_header("task", "B³", "tuned AHC", *counts, "confidence", "share right")
     for name, group in groups.items():
-        print_row(name, *(f"{x:.2f}" for x in group.mean(axis=0)[6:11]))
+        print_row(name, *(f"{x:.2f}" for x in group.mean(axis=0)[6:12]))
     print_header("verdict", "runs", "with a gain")
     for name, promised in (("a gain", True), ("little or no gain", False)):
         seen = [each.ratio for each in map(Run._make, runs) if each.promised == promised]
@@ -68,34 +70,22 @@ def main(argv: list[str]) -> None:
 
 def _run(training: dict[str, Any], task: Task) -> Run:
     vectors, truth = task.speakers
-    source, isotropic = (
-        Backend.train(*task.source.speakers, **training),
-        Backend.isotropic(vectors.shape[1]),
-    )
+    source = Backend.train(*task.source.speakers, **training) if training else task.source.backend
     adapted, unadapted = source.adapt(vectors), source.recentred(task.preprocessing.mean)
-    others = isotropic.adapt(vectors), source.adapt(vectors, known_labels=truth)
-    before, after, bare, told = (_eer(task, each) for each in (unadapted, adapted, *others))
-    cosine, found = ErrorCurve.of(task.cosines(), task.trials.is_target).eer, adapted.found
+    no_source, is_target = Backend.isotropic(vectors.shape[1]).adapt(vectors), task.trials.is_target
+    scores = [task.cosines(), *(task.scores_of(each) for each in (unadapted, adapted, no_source))]
+    cosine, before, after, bare = (ErrorCurve.of(each, is_target) for each in scores)
+    cost = actual_dcf(adapted.line.apply(scores[2]), is_target, _PRIOR) - after.min_dcf(_PRIOR)
+    found, speakers = adapted.found, truth.max() + 1
     assert found is not None
     return Run(
-        *(cosine, before, after, bare),
-        *(ratio(after, min(cosine, before)), ratio(told, min(cosine, before))),
-        *(
-            b_cubed(truth, found.labels),
-            best_ahc(task),
-            (found.labels.max() + 1) / (truth.max() + 1),
-        ),
+        *(cosine.eer, before.eer, after.eer, bare.eer),
+        *(ratio(after.eer, min(cosine.eer, before.eer)), cost),
+        *(b_cubed(truth, found.labels), best_ahc(task), (found.labels.max() + 1) / speakers),
+        Trust.of(found.saved.state).people[1] / speakers,
         *(found.confidence.mean(), is_right(truth, found.labels).mean()),
         "Expect a gain" in found.verdict,
     )
-
-
-def _eer(task: Task, backend: Backend) -> float:
-    enroll, counts, test, pairs, is_target = task.trials
-    models, tests = (backend.preprocessing.apply(side.vectors) for side in (enroll, test))
-    return ErrorCurve.of(
-        Scorer(backend.plda).pair(models, tests, counts).trials(*pairs), is_target
-    ).eer
 
 
 if __name__ == "__main__":

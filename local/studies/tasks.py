@@ -20,6 +20,7 @@ from splda.adaptation import driver
 from splda.adaptation.duplicates import mean_without_duplicates
 from splda.adaptation.problem import Problem
 from splda.adaptation.state import State
+from splda.backend import Backend
 from splda.base.errors import SpldaError
 from splda.base.linalg import pair_dots
 from splda.cli.options import positive_int, step_parser
@@ -67,9 +68,17 @@ class TrialSet(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The labelled set, with what stage 1 makes of it under the default settings."""
+    """The labelled set, with what stage 1 makes of it under the default settings.
+
+    Where `source/` holds only a model, that is `given`, and there are no speakers.
+    """
 
     speakers: Speakers
+    given: Backend | None = None
+
+    @cached_property
+    def backend(self) -> Backend:
+        return self.given or Backend.train(*self.speakers)
 
     @cached_property
     def prepared(self) -> np.ndarray:
@@ -96,7 +105,10 @@ class Task:
 
     @classmethod
     def read(cls, folder: Path) -> "Task":
-        source = Speakers(*training_set(*DataDir(folder / "source").labelled()))
+        if (data := DataDir(folder / "source")).holds_only_a_model:
+            source = Source(Speakers(np.empty((0, 0)), np.empty(0, int)), Backend.load(data.path))
+        else:
+            source = Source(Speakers(*training_set(*data.labelled())))
         adapt, sides = DataDir(folder / "adapt").vectors(), ("enroll", "test")
         enrolled, tested = (DataDir(folder / side) for side in sides)
         found = Evaluation.read(
@@ -118,7 +130,7 @@ class Task:
         enroll = Speakers(found.enroll.vectors, labels[:models])
         test = Speakers(found.test.vectors, labels[models:])
         trial_set = TrialSet(enroll, found.counts, test, np.array([rows, columns]), is_target)
-        return cls(folder.resolve().name, Source(source), adapt.vectors, truth, trial_set)
+        return cls(folder.resolve().name, source, adapt.vectors, truth, trial_set)
 
     @property
     def speakers(self) -> Speakers:
@@ -163,6 +175,11 @@ class Task:
 
     def scores(self, model: Plda) -> np.ndarray:
         return Scorer(model).pair(*self.sides(), self.trials.counts).trials(*self.trials.pairs)
+
+    def scores_of(self, backend: Backend) -> np.ndarray:
+        enroll, counts, test, pairs, _ = self.trials
+        models, tests = (backend.preprocessing.apply(side.vectors) for side in (enroll, test))
+        return Scorer(backend.plda).pair(models, tests, counts).trials(*pairs)
 
     def eer(self, model: Plda) -> float:
         return ErrorCurve.of(self.scores(model), self.trials.is_target).eer
