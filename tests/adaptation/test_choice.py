@@ -98,3 +98,13 @@ def test_a_model_is_not_judged_on_the_speakers_that_it_was_fitted_to():
     noise = np.random.default_rng(0).normal(size=(300, 100))
     found = splda.adapt(None, noise, known_labels=np.arange(300) % 60)
     assert "little or no gain" in found.verdict
+
+
+def test_a_source_that_is_the_truth_is_kept_where_cosine_is_plainly_worse():
+    truth = shifted_model(
+        np.random.default_rng(5), random_model(np.random.default_rng(0), DIM), 1.5
+    )
+    vectors, labels = draw(truth, 2, 40, 6)
+    found = splda.adapt(truth, vectors, known_labels=labels)
+    assert found.verdict.startswith("The source model was exported")
+    assert_allclose(found.model.psi, truth.psi)

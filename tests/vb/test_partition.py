@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
-from splda.adaptation.tuning import first_parameters, set_up, tune
+from splda.adaptation.tuning import set_up, tune
 from splda.vb.assignments import from_labels
+from splda.vb.point import PointEstimate
 from splda.vb.reassignment import Reassignment
 from tests.planted import task
 
@@ -43,8 +44,8 @@ def test_singletons_do_not_train_the_model():
         problem = CASE.problem("printed", prior="learnt", estimate=[])
         vectors = CASE.vectors * np.where(CASE.labels < 6, 1, factor)[:, None]
         problem = type(problem)(problem.model, vectors, problem.settings, problem.source)
-        vb = set_up(problem, tuning := tune(problem, labels))
-        q = vb.begin(first_parameters(problem, tuning), from_labels(labels), 1.0)
+        vb = set_up(problem, tune(problem, labels))
+        q = vb.begin(PointEstimate.from_plda(CASE.model), from_labels(labels), 1.0)
         models.append(vb.update_parameters(q).parameters.to_plda())
     assert_allclose(models[0].within, models[1].within)
     assert not np.allclose(models[0].within, CASE.model.within)
