@@ -18,7 +18,11 @@ from splda.plda.scale import GENERIC_TARGET
 # Only a cluster with this share of a set, and this many vectors, can be a crowd.
 _SHARE, _LEAST = 0.3, 10
 # What each of the signs in `is_crowd` weighs, and the sum from which they show one.
-_WEIGHTS, _CROWDED = np.array([1, 1, 1.8, 0.02, -0.05]), 0.54
+_WEIGHTS, _CROWDED = np.array([1, 1, 1.8, 0.02, -0.05]), 0.53
+# Beyond this size, a speaker has no more sessions for having more vectors.
+_LARGE = 150
+# Of this size, vectors that differ by this much are no speaker if their mean cosine is below this.
+_LOOSE = 50, 0.14, 0.27
 # The speakers are many from this many clusters of several vectors, or this many in all. The model
 # is then widened as for `_SPEAKERS`.
 _MANY, _MANY_IN_ALL, _SPEAKERS = 30, 150, 250
@@ -33,14 +37,16 @@ def is_crowd(points: np.ndarray, inside: np.ndarray) -> bool:
     residuals, gap = Similarity.cosines(own - mean), mean - rest
     cosines = residuals.against(residuals)[np.tri(size, k=-1, dtype=bool)]
     parts = np.bincount(find_speakers(residuals, GENERIC_TARGET, np.random.default_rng(0)))
+    spread = np.sqrt(max(cosines.var() - 1 / points.shape[1], 0))
+    is_loose = size > _LOOSE[0] and spread > _LOOSE[1] and mean @ mean < _LOOSE[2]
     signs = (
-        np.sqrt(max(cosines.var() - 1 / points.shape[1], 0)),  # They differ by more than noise.
+        spread,  # They differ by more than noise.
         -mean @ rest,  # They lie opposite the rest, and no voice is the negative of another.
         np.std(own @ gap) / max(gap @ gap, 1e-9),  # They shade into the rest, as lengths do.
         np.sum(parts > 2),  # They fall into more parts
-        np.log(size),  # than a speaker of that size has sessions.
+        np.log(min(size, _LARGE)),  # than a speaker of that size has sessions.
     )
-    return bool(_WEIGHTS @ signs > _CROWDED)
+    return bool(is_loose or _WEIGHTS @ signs > _CROWDED)
 
 
 def without_crowds(
