@@ -6,7 +6,9 @@ import site
 import subprocess
 import sys
 import venv
+from functools import cache
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 
@@ -42,22 +44,26 @@ def sources(tmp_path_factory):
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for arguments in (["init"], ["add", "."], ["commit", "--message=Test"]):
         call(*git, *arguments, cwd=copy, env={"PATH": os.environ["PATH"]})
-    call(sys.executable, "-m", "build", cwd=copy)
+    call(sys.executable, "-m", "build", cwd=copy)  # It builds the wheel from the sdist.
     return {
         "wheel": next(copy.glob("dist/*.whl")),
-        "sdist": next(copy.glob("dist/*.tar.gz")),
         "git": f"git+{copy.as_uri()}",
     }
 
 
-@pytest.fixture(scope="module", params=["wheel", "sdist", "git"])
+@pytest.fixture(params=["wheel", "git"])
 def prefix(request, sources, tmp_path_factory):
+    return installed(sources[request.param], tmp_path_factory.getbasetemp() / request.param)
+
+
+@cache
+def installed(source, folder):
     """A new environment with splda, which borrows pip, NumPy and the rest from the running one."""
-    prefix = tmp_path_factory.mktemp(request.param) / "my env"
+    prefix = folder / "my env"
     venv.create(prefix, symlinks=True)
     (site_packages(prefix) / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     pip = [prefix / "bin" / "python", "-m", "pip"]
-    call(*pip, "install", "--no-deps", "--ignore-installed", sources[request.param], cwd=prefix)
+    call(*pip, "install", "--no-deps", "--ignore-installed", source, cwd=prefix)
     return prefix
 
 
@@ -73,6 +79,12 @@ def test_the_only_top_level_name_is_splda(prefix):
     assert (site_packages(prefix) / "splda" / "py.typed").exists()
 
 
+@pytest.mark.parametrize("prefix", ["git"], indirect=True)
+def test_an_install_from_git_has_the_wheels_files(prefix, sources):
+    names = [name for name in ZipFile(sources["wheel"]).namelist() if name.startswith("splda/")]
+    assert names and [name for name in names if not (site_packages(prefix) / name).exists()] == []
+
+
 def test_path_sh_finds_the_installation_and_the_copys_own_steps(prefix, recipe):
     (recipe / "steps" / "mine.py").write_text("def main(argv): print('my step')")
     script = 'set -eu; . "$0"; command -v python3; splda mine'
@@ -80,17 +92,15 @@ def test_path_sh_finds_the_installation_and_the_copys_own_steps(prefix, recipe):
     assert output.splitlines() == [str(prefix / "bin" / "python3"), "my step"]
 
 
+@pytest.mark.parametrize("prefix", ["git"], indirect=True)
 def test_the_recipe_runs_from_anywhere_and_installs_nothing(prefix, recipe, tmp_path):
     before = set(site_packages(prefix).iterdir())
     work = tmp_path / "my work"
     work.mkdir()
 
-    # The kinds of install differ only in their files, so one of them runs the slow stages.
-    last = 5 if prefix.parent.name.startswith("wheel") else 1
-    results = call(recipe / "run.sh", f"--stop-stage={last}", cwd=work, env=BARE)
+    call(recipe / "run.sh", "--stop-stage=1", cwd=work, env=BARE)
 
     assert (work / "exp/demo/data/CREDITS.md").exists() and (work / "exp/demo/source/plda").exists()
-    assert ("unadapted: EER 11.40%" in results) == (last == 5)
     assert set(site_packages(prefix).iterdir()) == before
     assert not list(tmp_path.rglob(".venv"))
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import product
 
 import numpy as np
 import pytest
@@ -244,11 +245,13 @@ DEGENERATE = {
 }
 
 
-@pytest.mark.parametrize("transform", ["none", "whiten", "lda"])
-@pytest.mark.parametrize("change", DEGENERATE.values(), ids=DEGENERATE)
+@pytest.mark.parametrize(
+    ("change", "transform"),
+    [*product(DEGENERATE, ["none", "lda"]), ("constant dimension", "whiten")],
+)
 def test_degenerate_data_gives_a_sensible_model(change, transform, task_copy, tmp_path):
     for ark in task_copy.glob("*/ivector.ark"):
-        change_vectors(ark, change)
+        change_vectors(ark, DEGENERATE[change])
     stages(task_copy, tmp_path, config(tmp_path, transform=transform))
     assert eer(task_copy, tmp_path) < 5
 

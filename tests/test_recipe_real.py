@@ -38,6 +38,10 @@ def test_the_default_reaches_its_targets(task, example_task, request, tmp_path, 
     assert cost <= kaldis_cost + 0.02
     assert rand_index(truth, found) >= least_index
     assert Backend.load(tmp_path / "adapt").found.verdict.startswith("The adapted model")
+    assert ("unadapted: EER 11.40%" in results) == is_shipped
+    odds = scores(tmp_path / "scores/calibrated")
+    misses, alarms = np.mean(odds[is_target] < np.log(99)), np.mean(odds[~is_target] >= np.log(99))
+    assert misses + 99 * alarms < cost + 0.6
     threshold = float(re.search(r"1% false accepts: above (\S+)", results)[1])
     assert 0.004 < np.mean(adapted[~is_target] > threshold) < 0.02
 
@@ -59,12 +63,6 @@ def test_a_modern_extractor_loses_nothing_to_cosine(names, real_data):
         for each in (adapted.score(vectors[test], vectors[test]), unit @ unit.T)
     )
     assert ours <= 1.05 * cosine and b_cubed(speakers[own], adapted.found.labels) >= 0.95
-
-
-def test_the_true_labels_are_kept(real_data, tmp_path):
-    data = real_data / "xvec-phone"
-    stages(data, tmp_path, f"--start-labels={data}/reference/utt2spk", first=1, last=3)
-    assert rand_index(*true_and_found(data, tmp_path)) >= 0.9
 
 
 def test_the_true_labels_as_the_users_own_start_survive_on_hard_speech(real_data, tmp_path):

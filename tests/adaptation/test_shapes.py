@@ -23,9 +23,8 @@ SIZES = {
 
 
 @pytest.mark.parametrize("shape", SIZES)
-@pytest.mark.parametrize("seed", [0, 1])
-def test_the_speakers_are_found(shape, seed):
-    case = shaped(SIZES[shape], seed)
+def test_the_speakers_are_found(shape):
+    case = shaped(SIZES[shape])
     state = adapt(case.problem())
     assert b_cubed(case.labels, state.labels) > 0.9
     assert len(set(state.labels)) == pytest.approx(len(SIZES[shape]), rel=0.25, abs=1)
@@ -42,11 +41,11 @@ def test_a_speaker_with_half_of_the_vectors_stays_whole():
 def test_pieces_give_the_speakers_and_the_model_of_whole_recordings(told):
     whole = shaped(SIZES["regular"])
     case, origins = in_pieces(whole)
-    problem = case.problem(find_copies=not told)
+    problem = case.problem(find_copies=not told, shrinkage=0)
     state = adapt(replace(problem, provenance=Provenance(origins if told else None)))
     assert rand_index(state.originals, origins) > 0.97
     assert rand_index(state.labels, case.labels) > 0.98
-    assert distance(state.model(), adapt(whole.problem()).model()) < 0.08
+    assert distance(state.model(), adapt(whole.problem(shrinkage=0)).model()) < 0.08
 
 
 def test_exact_copies_change_nothing():

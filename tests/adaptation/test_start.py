@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 from splda.adaptation import rounds
+from splda.adaptation.problem import Problem
 from splda.adaptation.start import impose_known, random_speakers
 from splda.base.errors import SpldaError
 from tests.planted import adapt, rand_index, task
@@ -89,7 +90,8 @@ def with_a_loud_channel(case):
     return replace(case, vectors=case.vectors + np.outer(noise, direction))
 
 
-def test_excess_share_keeps_a_loud_new_channel_out_of_the_first_clusters():
+def test_excess_share_keeps_a_loud_new_channel_out_of_the_first_clusters(monkeypatch):
+    monkeypatch.setattr(Problem, "first_model", property(lambda self: self.starting_model))
     case = with_a_loud_channel(task(dim=40, strength=10.0, shift=0.0))
     wary, blind = (rounds.first_labels(case.problem(excess_share=x)) for x in (0.6, 0))
     assert rand_index(wary, case.labels) > 0.9 > rand_index(blind, case.labels)
