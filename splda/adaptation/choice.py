@@ -27,10 +27,10 @@ _SHRINKAGES = (0.0, 0.2, 0.4, 0.9)
 # The shrinkage to expect where cosine and the source make equally many errors.
 _EVEN = 0.4
 # A partition is chosen for how far apart its speakers are, and so overrates psi.
-_PSI_KEPT = 0.6
+_PSI_KEPT = 0.7
 # The held-out EER has to fall by this many standard errors to move the shrinkage by 1, away from
-# that which the two rivals suggest. One with this many times the other's errors is plainly worse.
-_CAUTION, _PLAINLY_WORSE = 2.0, 2.0
+# that which the two rivals suggest. If that lies this far from `_EVEN`, one is plainly the better.
+_CAUTION, _PLAIN = 2.0, 0.2
 # Any psi gives cosine's order among single vectors. This one keeps that order best across
 # enrolments of different sizes.
 _COSINE_PSI = 0.3
@@ -110,8 +110,8 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
         best = min(replace(best, drops_transform=False), best, key=eer)
     # Where it is plain which the user would do best to keep, adaptation has to show its gain.
     # Otherwise it has only to show no loss.
-    rival, other = sorted([source, cosine if problem.settings.rank is None else source], key=eer)
-    is_plain = rival == other or errors(other) > _PLAINLY_WORSE * errors(rival)
+    rival = cosine if between > _EVEN and problem.settings.rank is None else source
+    is_plain = not has_source or abs(between - _EVEN) > _PLAIN
     gain = math.log(errors(rival) / errors(best)) * math.sqrt(errors(rival))
     best = best if gain > (1 if is_plain else -1) else rival
     return replace(best, errors=(eer(cosine), eer(source), eer(best)))
