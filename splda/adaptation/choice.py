@@ -30,7 +30,7 @@ _EVEN = 0.4
 _PSI_KEPT = 0.7
 # The held-out EER has to fall by this many standard errors to move the shrinkage by 1, away from
 # that which the two rivals suggest. If that lies this far from `_EVEN`, one is plainly the better.
-_CAUTION, _PLAIN = 2.0, 0.2
+_CAUTION, _PLAIN = 2.0, 0.15
 # Any psi gives cosine's order among single vectors. This one keeps that order best across
 # enrolments of different sizes.
 _COSINE_PSI = 0.3
