@@ -177,14 +177,14 @@ def _example() -> Path:
 def _compare_systems(
     tasks: dict[str, Path], systems: dict[str, tuple[Command, list[str]]], repeats: int
 ) -> None:
-    print_header("task", "system", "stages 2 and 3", "times faster", "CPU in jobs", *QUALITY)
+    print_header("task", "system", "stages 2 and 3", "times faster", "CPU", *QUALITY)
     for name, task in tasks.items():
         base = None
         for system, (program, options) in systems.items():
             cost, quality = _adapt(task, program, options, repeats)
             faster, base = f"{base.seconds / cost.seconds:.1f}" if base else "", base or cost
-            in_jobs = f"{cost.job_cpu / cost.cpu:.0%}" if system.endswith("jobs") else ""
-            print_row(name, system, cost, faster, in_jobs, *quality)
+            in_jobs = f", {cost.job_cpu / cost.cpu:.0%} in jobs" * system.endswith("jobs")
+            print_row(name, system, cost, faster, f"{cost.cpu:.1f} s{in_jobs}", *quality)
 
 
 def _adapt(
