@@ -29,9 +29,10 @@ _EVEN_REACH = 0.125
 # What a vector gains by its cluster's contrast, beside the cosine of a merge. A cluster of this
 # size may stand apart by chance.
 _CONTRAST, _BY_CHANCE = 0.8, 4
-# Speakers who are tighter than this ask as much more of each merge. The scale counts as so many of
-# their vectors.
-_TIGHT, _SCALE_VECTORS = 0.53, 20
+# Speakers who are tighter than this ask more of each merge: a share of the excess, up to a limit.
+_TIGHT, _RAISE, _MOST_RAISED = 0.5, 0.7, 0.14
+# Beside them the scale counts as so many vectors, and its target as no more than this.
+_SCALE_VECTORS, _MOST_EXPECTED = 20, 0.6
 
 
 def find_speakers(cosines: Similarity, target: float, rng: np.random.Generator) -> np.ndarray:
@@ -69,7 +70,8 @@ class Merges:
         across = cosine * sizes[tree.children].prod(axis=1)
         inner = tree.sum_merges(across) / np.maximum(sizes * (sizes - 1) / 2, 1)
         # The more vectors a speaker has, the less the scale and the prior count beside them.
-        expected = (target + (sizes[larger] - 1) * inner[larger]) / sizes[larger]
+        expected = min(target, _MOST_EXPECTED) + (sizes[larger] - 1) * inner[larger]
+        expected /= sizes[larger]
         reach = tree.sum_vectors(as_rare(neighbours.similarity[:, -1].clip(-1), *dims))[count:]
         prior = _PRIOR * ((reach / sizes[count:]).clip(*_REACH) - _EVEN_REACH) / sizes[larger]
         needed = np.maximum(_SHARE * expected, target - _SLACK)
@@ -81,7 +83,8 @@ class Merges:
 
         merges = cls(tree, log_odds, standing)
         shown = as_rare(_target_shown(cosines, merges.best_cut(), target), *dims)
-        return replace(merges, log_odds=log_odds - NATS * max(shown - _TIGHT, 0))
+        raised = np.clip(_RAISE * (shown - _TIGHT), 0, _MOST_RAISED)
+        return replace(merges, log_odds=log_odds - NATS * raised)
 
     def best_cut(self) -> np.ndarray:
         """Each vector's cluster, by dynamic programming."""

@@ -133,3 +133,15 @@ def test_the_calibrated_scores_cost_little_more_than_the_best_threshold(start):
     scored = trials(back_end(start))
     assert actual_dcf(*scored, 0.01) < splda.min_dcf(*scored) + 0.1
     assert splda.calibrate(*scored, p_target=0.5).scale == pytest.approx(1, abs=0.3)
+
+
+def test_a_few_clips_of_very_clear_speakers_are_joined_under_their_own_back_end():
+    rng = np.random.default_rng(1)
+
+    def clips(people, each):
+        voices = 2 * rng.normal(size=(people, 48)).repeat(each, axis=0)
+        return voices + 0.7 * rng.normal(size=voices.shape), np.arange(people * each) // each
+
+    source, (vectors, truth) = splda.Backend.train(*clips(200, 6)), clips(5, 3)
+    assert source.scale.target > 0.8
+    assert splda.b_cubed(truth, source.adapt(vectors).found.labels) == 1
