@@ -102,7 +102,9 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
     # The adapted model lies between the two, and nearer to the better. A source with a transform
     # has hidden from the rounds what it drops, so the speakers found flatter it.
     between = (1.0 if drops else _EVEN) - math.log(errors(cosine) / errors(source))
-    shares = sorted(_SHRINKAGES, key=lambda share: abs(share - between))[:2]
+    if drops and problem.scale and between < 0:  # In its own domain, and far ahead of cosine.
+        return replace(source, errors=(eer(cosine), eer(source), eer(source)))
+    shares = sorted(_SHRINKAGES, key=lambda share: abs(share - between))[: 1 + has_source]
     adapted = [Choice("adapted", share, drops) for share in shares]
     price = _CAUTION / math.sqrt(min(map(errors, adapted)))
     best = min(adapted, key=lambda c: math.log(errors(c)) + price * abs(c.shrinkage - between))

@@ -126,7 +126,7 @@ def leading_axes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def diagonalise(matrix: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find s, descending, and T with T·metric·Tᵀ = I and T·matrix·Tᵀ = diag(s)."""
     # scipy.linalg.eigh does this, but importing it adds 0.25 s to steps that need only NumPy.
-    whitening = np.linalg.inv(np.linalg.cholesky(symmetric(metric)))
+    whitening = _lower_inverse(np.linalg.cholesky(symmetric(metric)))
     values, axes = np.linalg.eigh(symmetric(whitening @ matrix @ whitening.T))
     return values[::-1], axes[:, ::-1].T @ whitening
 
@@ -136,3 +136,12 @@ def excess(covariance: np.ndarray, base: np.ndarray) -> np.ndarray:
     ratios, transform = diagonalise(covariance, base)
     axes = np.linalg.inv(transform)
     return (axes * np.maximum(ratios - 1, 0)) @ axes.T
+
+
+def _lower_inverse(lower: np.ndarray) -> np.ndarray:
+    """By halves, as NumPy's inverse does not know that a matrix is triangular."""
+    if (half := len(lower) // 2) < 32:
+        return np.linalg.inv(lower)
+    first, last = _lower_inverse(lower[:half, :half]), _lower_inverse(lower[half:, half:])
+    corner = -last @ lower[half:, :half] @ first
+    return np.block([[first, np.zeros(corner.shape[::-1])], [corner, last]])

@@ -34,7 +34,9 @@ class Scorer:
         variance = 1 + psi / (sizes[:, None] * psi + 1)
         constant = np.log((1 + psi) / variance).sum(axis=1) / 2
 
-        models = self.embed(enroll, sizes[group])
+        tests = self.embed(test, np.ones(len(test)))
+        is_same = enroll is test and counts is None
+        models = tests.copy() if is_same else self.embed(enroll, sizes[group])
         model_offsets = constant[group]
         for rows in blocks(*models.shape):
             expected = models[rows] * pull[group[rows]]
@@ -42,7 +44,6 @@ class Scorer:
             model_offsets[rows] -= (slope * expected).sum(axis=1) / 2
             models[rows] = slope
 
-        tests = self.embed(test, np.ones(len(test)))
         test_offsets = np.empty((len(sizes), len(tests)))
         for rows in blocks(*tests.shape):
             squares = np.square(tests[rows], dtype=np.float64)
