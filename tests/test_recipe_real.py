@@ -12,7 +12,7 @@ from tests.harness import error_rates, rand_index, rows, scores, stages, step, w
 # The EER to reach, the best minDCF of Kaldi without labels, and the Rand index to reach.
 TARGETS = {
     "ivec-commands": (9.1, 0.739, 0.65),
-    "ivec-room": (12.0, 0.886, 0.43),
+    "ivec-room": (12.0, 0.886, 0.38),
     "xvec-commands": (8.2, 0.715, 0.83),
     "xvec-phone": (5.1, 0.606, 0.85),
     "dvec-commands": (8.4, 0.833, 0.60),

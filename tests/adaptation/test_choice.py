@@ -47,7 +47,7 @@ def test_isotropic_vectors_with_a_poor_source_do_as_well_as_cosine(speakers, tra
     adapted, (cosine, before, after) = outcome(source, ISOTROPIC, speakers)
     assert before > 2 * cosine and after < before / 2
     assert ("without the transform" in adapted.found.verdict) == (transform == "lda")
-    if transform == "lda":
+    if (transform, speakers) == ("lda", 150):
         request.applymarker(pytest.mark.xfail(reason="the speakers found flatter the transform"))
     assert after < 1.05 * cosine
 

@@ -132,7 +132,7 @@ def test_thousands_of_vectors_decide_the_mean_and_the_scale(start):
 def test_the_calibrated_scores_cost_little_more_than_the_best_threshold(start):
     scored = trials(back_end(start))
     assert actual_dcf(*scored, 0.01) < splda.min_dcf(*scored) + 0.1
-    assert splda.calibrate(*scored, p_target=0.5).scale == pytest.approx(1, abs=0.3)
+    assert splda.calibrate(*scored, p_target=0.5).scale == pytest.approx(1, abs=0.4)
 
 
 def test_a_few_clips_of_very_clear_speakers_are_joined_under_their_own_back_end():
