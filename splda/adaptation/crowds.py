@@ -18,7 +18,9 @@ from splda.plda.scale import GENERIC_TARGET
 # Only a cluster with this share of a set, and this many vectors, can be a crowd.
 _SHARE, _LEAST = 0.3, 10
 # What each of the signs in `is_crowd` weighs, and the sum from which they show one.
-_WEIGHTS, _CROWDED = np.array([1, 1, 1.8, 0.02, -0.05]), 0.53
+_WEIGHTS, _CROWDED = np.array([1, 1, 1.5, 0.4, 0.025, -0.05]), 0.73
+# Where there are too few other vectors to compare with, that sign has its usual value.
+_USUALLY_SHARED = 0.6
 # Beyond this size, a speaker has no more sessions for having more vectors.
 _LARGE = 150
 # Of this size, vectors that differ by this much are no speaker if their mean cosine is below this.
@@ -33,16 +35,22 @@ def is_crowd(points: np.ndarray, inside: np.ndarray) -> bool:
     own, size = points[inside], int(inside.sum())
     if size < max(_LEAST, _SHARE * len(points)):
         return False
-    mean, rest = own.mean(axis=0), points[~inside].sum(axis=0) / max(len(points) - size, 1)
+    others = points[~inside]
+    mean, rest = own.mean(axis=0), others.sum(axis=0) / max(len(others), 1)
     residuals, gap = Similarity.cosines(own - mean), mean - rest
-    cosines = residuals.against(residuals)[np.tri(size, k=-1, dtype=bool)]
+    square = max(np.mean(residuals.against(residuals)[np.tri(size, k=-1, dtype=bool)] ** 2), 1e-9)
+    spread, shared = np.sqrt(max(square - 1 / points.shape[1], 0)), _USUALLY_SHARED
+    if len(others) > 3:
+        shared = np.sqrt(
+            np.mean(residuals.against(Similarity.cosines(others - rest)) ** 2) / square
+        )
     parts = np.bincount(find_speakers(residuals, GENERIC_TARGET, np.random.default_rng(0)))
-    spread = np.sqrt(max(cosines.var() - 1 / points.shape[1], 0))
     is_loose = size > _LOOSE[0] and spread > _LOOSE[1] and mean @ mean < _LOOSE[2]
     signs = (
         spread,  # They differ by more than noise.
         -mean @ rest,  # They lie opposite the rest, and no voice is the negative of another.
         np.std(own @ gap) / max(gap @ gap, 1e-9),  # They shade into the rest, as lengths do.
+        shared,  # They vary along the same directions as the rest, where sessions have their own.
         np.sum(parts > 2),  # They fall into more parts
         np.log(min(size, _LARGE)),  # than a speaker of that size has sessions.
     )

@@ -24,7 +24,7 @@ NEIGHBOURS = 16
 _SHARE, _SLACK = 0.75, 0.31
 # Where a set is large or its voices alike, chance gives close pairs. So the prior against a merge
 # is this many times the cosine to which the neighbours reach, from and up to these.
-_PRIOR, _REACH = 1.2, (0.2, 0.42)
+_PRIOR, _REACH = 1.2, (0.2, 0.55)
 _EVEN_REACH = 0.125
 # What a vector gains by its cluster's contrast, beside the cosine of a merge. A cluster of this
 # size may stand apart by chance.
