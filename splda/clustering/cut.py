@@ -72,7 +72,9 @@ class Merges:
         # The more vectors a speaker has, the less the scale and the prior count beside them.
         expected = min(target, _MOST_EXPECTED) + (sizes[larger] - 1) * inner[larger]
         expected /= sizes[larger]
-        reach = tree.sum_vectors(as_rare(neighbours.similarity[:, -1].clip(-1), *dims))[count:]
+        # A set too small to have that many neighbours is not crowded, however near they are.
+        last = neighbours.similarity[:, NEIGHBOURS - 1 :].max(axis=1, initial=-1)
+        reach = tree.sum_vectors(as_rare(last, *dims))[count:]
         prior = _PRIOR * ((reach / sizes[count:]).clip(*_REACH) - _EVEN_REACH) / sizes[larger]
         needed = np.maximum(_SHARE * expected, target - _SLACK)
         log_odds = NATS * (cosine - needed - prior)
