@@ -13,7 +13,7 @@ from splda.plda.statistics import sum_by_label
 # Nats for each unit of margin. The labels were chosen for their margins, so this is under NATS.
 _SHARPNESS = 10.0
 # The vectors that have strayed from their speakers, for each one in doubt that has not.
-_STRAYS = 0.4
+_STRAYS = 0.6
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,14 @@ def test_a_cluster_is_a_crowd_if_the_rest_lie_opposite_it(side, expected):
     assert is_crowd(rescale_rows(points), inside) == expected
 
 
+@pytest.mark.parametrize(("first", "expected"), [(0, True), (2, False)])
+def test_a_cluster_is_a_crowd_if_it_varies_as_the_rest_do(first, expected):
+    inside, axes, weights = np.arange(100) < 50, noise(4, 2), noise(100, 3)[:, :2]
+    varied = np.where(inside[:, None], weights @ axes[:2], weights @ axes[first : first + 2])
+    points = noise(100) + 1.5 * np.outer(inside, noise(1, 1)[0]) + 0.85 * varied
+    assert is_crowd(rescale_rows(points), inside) == expected
+
+
 def test_the_model_is_widened_along_the_gap_between_two_channels_and_no_other_way():
     vectors = noise(200)
     vectors[:, 0] += 25 * (-1) ** np.arange(200)
