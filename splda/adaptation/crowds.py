@@ -16,7 +16,7 @@ from splda.plda.model import Plda
 from splda.plda.scale import GENERIC_TARGET
 
 # Only a cluster with this share of a set, and this many vectors, can be a crowd.
-_SHARE, _LEAST = 0.3, 10
+_SHARE, _LEAST = 0.2, 10
 # What each of the signs in `is_crowd` weighs, and the sum from which they show one.
 _WEIGHTS, _CROWDED = np.array([1, 1, 1.5, 0.4, 0.025, -0.05]), 0.73
 # Where there are too few other vectors to compare with, that sign has its usual value.
