@@ -23,7 +23,7 @@ from splda.plda.model import Plda, limit_rank
 from splda.plda.scale import Scale
 from splda.plda.statistics import renumber, sample_by_speaker
 
-_SHRINKAGES = (0.0, 0.2, 0.4, 0.9)
+_SHRINKAGES = (0.0, 0.2, 0.4)
 # The shrinkage to expect where cosine and the source make equally many errors.
 _EVEN = 0.4
 # A partition is chosen for how far apart its speakers are, and so overrates psi.
