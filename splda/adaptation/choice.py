@@ -108,12 +108,12 @@ def _choose(problem: Problem, halves: list[_Half]) -> Choice:
     adapted = [Choice("adapted", share, drops) for share in shares]
     price = _CAUTION / math.sqrt(min(map(errors, adapted)))
     best = min(adapted, key=lambda c: math.log(errors(c)) + price * abs(c.shrinkage - between))
-    if drops:  # The source's transform stays, unless it does harm.
-        best = min(replace(best, drops_transform=False), best, key=eer)
-    # Where it is plain which the user would do best to keep, adaptation has to show its gain.
-    # Otherwise it has only to show no loss.
     rival = cosine if between > _EVEN and problem.settings.rank is None else source
-    is_plain = not has_source or abs(between - _EVEN) > _PLAIN
+    if drops and rival is source:  # Its transform has earned its place, unless it does harm.
+        best = min(replace(best, drops_transform=False), best, key=eer)
+    # Where it is plain which the user would do best to keep, or the trials are flattered,
+    # adaptation has to show its gain. Otherwise it has only to show no loss.
+    is_plain = drops or not has_source or abs(between - _EVEN) > _PLAIN
     gain = math.log(errors(rival) / errors(best)) * math.sqrt(errors(rival))
     best = best if gain > (1 if is_plain else -1) else rival
     return replace(best, errors=(eer(cosine), eer(source), eer(best)))

@@ -52,6 +52,13 @@ def test_isotropic_vectors_with_a_poor_source_do_as_well_as_cosine(speakers, tra
     assert after < 1.05 * cosine
 
 
+@pytest.mark.parametrize("speakers", [40, 150])
+def test_a_transform_that_hides_speakers_goes_although_those_found_flatter_it(speakers):
+    source = Backend.train(*draw(ISOTROPIC, 1, 200, 6), transform="lda", lda_dim=25)
+    adapted, (_, before, after) = outcome(source, ISOTROPIC, speakers)
+    assert after < 0.7 * before and "without the transform" in adapted.found.verdict
+
+
 def test_where_the_domain_has_moved_a_gain_is_promised_and_made():
     origin = random_model(np.random.default_rng(0), DIM, strength=4.0)
     truth = shifted_model(np.random.default_rng(5), origin, 1.5)
