@@ -45,16 +45,14 @@ def main(argv: list[str]) -> None:
 
 def _study(task: Task) -> tuple[list[str], list[str], list[str]]:
     """The task's row in each of the three tables."""
-    problem, trials = task.problem(), task.trials
-    state = task.adapt()
-    plain, (enroll, test) = task.scores(state.model()), task.sides()
-    cohort, top = sample_cohort(problem.vectors), problem.settings.cohort_top
-    norm = ScoreNorm.of(Scorer(state.model()), enroll, trials.counts, test, cohort, top)
+    adapted, trials, top = task.adapted(), task.trials, Settings().cohort_top
+    plain, (enroll, test) = task.scores_of(adapted), task.sides(adapted.preprocessing)
+    cohort = sample_cohort(adapted.preprocessing.apply(task.vectors))
+    norm = ScoreNorm.of(Scorer(adapted.plda), enroll, trials.counts, test, cohort, top)
 
     name = f"`{task.name}`"
     rates, costs = [name], []
-    assert state.result and state.result.scale
-    label_free = state.result.scale.line.apply(plain)
+    label_free = adapted.line.apply(plain)
     for scores in (plain, norm.apply(plain, *trials.pairs)):
         errors = ErrorCurve.of(scores, trials.is_target)
         rates.append(f"{errors.eer:.2f} / {errors.min_dcf(_P_TARGET):.3f}")

@@ -44,7 +44,7 @@ def _shrunk(task: Task) -> np.ndarray:
 
 
 def _adapted(config: str = "adapt", **settings: Any) -> Method:
-    return lambda task: task.scores(task.adapt(config, **settings).model())
+    return lambda task: task.scores_of(task.adapted(config, **settings))
 
 
 def _trained(task: Task, pooled: bool) -> np.ndarray:
@@ -55,7 +55,7 @@ def _trained(task: Task, pooled: bool) -> np.ndarray:
 
 
 def _adapted_with_labels(task: Task) -> np.ndarray:
-    return task.scores(task.adapt(known=task.speakers.labels).model())
+    return task.scores_of(task.adapted(known_labels=task.speakers.labels))
 
 
 WITHOUT_LABELS: dict[str, Method] = {

@@ -158,28 +158,29 @@ class Task:
         chosen = load_settings(ROOT / "conf" / f"{config}.yaml", settings)
         return Problem(self.source.model, self.prepared, chosen, self.source.summary, known)
 
-    def adapt(
-        self, config: str = "adapt", labels: np.ndarray | None = None, **options: Any
-    ) -> State:
-        """Start from `labels`, or from those that are `known`. `options` are those of `problem`."""
+    def adapted(self, config: str = "adapt", **options: Any) -> Backend:
+        """What the recipe gives. `options` are those of `Backend.adapt`."""
+        path = ROOT / "conf" / f"{config}.yaml"
+        return self.source.backend.adapt(self.vectors, config=path, **options)
+
+    def adapt(self, config: str, labels: np.ndarray | None = None, **options: Any) -> State:
+        """VB alone, on centred vectors. It starts from `labels`, or from those that are `known`."""
         return driver.adapt(self.problem(config, **options), options.get("known", labels))
 
-    def sides(self) -> tuple[np.ndarray, np.ndarray]:
-        """The enrolment and test vectors, preprocessed."""
-        enroll, _, test, _, _ = self.trials
-        return self.preprocessing.apply(enroll.vectors), self.preprocessing.apply(test.vectors)
+    def sides(self, steps: Preprocessing | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The enrolment and test vectors, after these steps or the task's own."""
+        steps = steps or self.preprocessing
+        return steps.apply(self.trials.enroll.vectors), steps.apply(self.trials.test.vectors)
 
     def cosines(self) -> np.ndarray:
         (enroll, test), (rows, columns) = self.sides(), self.trials.pairs
         return pair_dots(enroll, rows, test, columns) / enroll.shape[1]
 
-    def scores(self, model: Plda) -> np.ndarray:
-        return Scorer(model).pair(*self.sides(), self.trials.counts).trials(*self.trials.pairs)
+    def scores(self, model: Plda, steps: Preprocessing | None = None) -> np.ndarray:
+        return Scorer(model).pair(*self.sides(steps), self.trials.counts).trials(*self.trials.pairs)
 
     def scores_of(self, backend: Backend) -> np.ndarray:
-        enroll, counts, test, pairs, _ = self.trials
-        models, tests = (backend.preprocessing.apply(side.vectors) for side in (enroll, test))
-        return Scorer(backend.plda).pair(models, tests, counts).trials(*pairs)
+        return self.scores(backend.plda, backend.preprocessing)
 
     def eer(self, model: Plda) -> float:
         return ErrorCurve.of(self.scores(model), self.trials.is_target).eer
