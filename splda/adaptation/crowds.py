@@ -17,6 +17,8 @@ from splda.plda.scale import GENERIC_TARGET
 
 # Only a cluster with this share of a set, and this many vectors, can be a crowd.
 _SHARE, _LEAST = 0.2, 10
+# A speaker with that share counts as so many vectors, so as not to be widened away.
+_HOST = 20
 # What each of the signs in `is_crowd` weighs, and the sum from which they show one.
 _WEIGHTS, _CROWDED = np.array([1, 1, 1.5, 0.4, 0.025, -0.05]), 0.73
 # Where there are too few other vectors to compare with, that sign has its usual value.
@@ -33,7 +35,7 @@ _MANY, _MANY_IN_ALL, _SPEAKERS = 30, 150, 250
 def is_crowd(points: np.ndarray, inside: np.ndarray) -> bool:
     """Whether some of a set's unit vectors are too unlike to be one speaker."""
     own, size = points[inside], int(inside.sum())
-    if size < max(_LEAST, _SHARE * len(points)):
+    if size < _LEAST:
         return False
     others = points[~inside]
     mean, rest = own.mean(axis=0), others.sum(axis=0) / max(len(others), 1)
@@ -64,11 +66,17 @@ def without_crowds(
     for _ in range(2 * (len(sample) >= _LEAST)):  # One crowd may hide another.
         cosines = speaker_cosines(model, sample)
         sizes = np.bincount(labels := find_speakers(cosines, target, rng))
-        largest = np.argsort(-sizes)[:3]
-        if not any(is_crowd(cosines.points, labels == each) for each in largest):
+        has_crowd, kept = False, np.ones(len(sample), bool)
+        for large in np.flatnonzero(sizes >= _SHARE * len(sample)):
+            if is_crowd(cosines.points, labels == large):
+                has_crowd = True
+            else:
+                kept[np.flatnonzero(labels == large)[_HOST:]] = False
+        rest = sample[kept]
+        if not has_crowd:
             is_many = np.sum(sizes > 1) >= _MANY or len(sizes) >= _MANY_IN_ALL
-            return _widened(model, sample) if is_many else model
-        model = _widened(replace(model, mean=sample.mean(axis=0, dtype=float)), sample)
+            return _widened(model, rest) if is_many else model
+        model = _widened(replace(model, mean=rest.mean(axis=0, dtype=float)), rest)
     return model
 
 
