@@ -6,6 +6,7 @@ docstrings without importing them, so that `splda --help` never waits for NumPy.
 
 import ast
 import difflib
+import gc
 import os
 import sys
 from pathlib import Path
@@ -40,7 +41,10 @@ options:
 
 def main() -> None:
     sys.argv[0] = "splda"
+    # A step makes many objects and hardly a cycle. Looking for those often slows a short run.
+    gc.set_threshold(100_000)
     run(_dispatch)
+    gc.freeze()
 
 
 def find_steps() -> dict[str, Path]:

@@ -1,5 +1,6 @@
 """q(π), the Dirichlet posterior of the speakers' weights (paper, section 3.1)."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,7 +33,9 @@ class Weights:
         """E[ln P(θ | π)] + E[ln P(π)] − E[ln q(π)]."""
         prior = np.full(len(counts), self.prior)
         normalisers = _log_normaliser(prior) - _log_normaliser(self.concentrations)
-        return float(normalisers + (counts + prior - self.concentrations) @ self.expected_log)
+        # At κ = 1 nothing is left over, and the default is spared the import of scipy.special.
+        left = counts + prior - self.concentrations
+        return float(normalisers + (left @ self.expected_log if left.any() else 0))
 
     def merge_gain(self, first: np.ndarray, second: np.ndarray, total: float) -> np.ndarray:
         """The gain in ln P(θ) + ln M! from joining speakers with these counts out of `total`."""
@@ -43,6 +46,4 @@ class Weights:
 
 
 def _log_normaliser(concentrations: np.ndarray) -> float:
-    return float(
-        scipy.special.gammaln(concentrations.sum()) - scipy.special.gammaln(concentrations).sum()
-    )
+    return math.lgamma(concentrations.sum()) - math.fsum(map(math.lgamma, concentrations.tolist()))
