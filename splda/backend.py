@@ -445,7 +445,7 @@ class Backend(RawModel):
 
     @cached_property
     def roster(self) -> Roster:
-        return Roster.of(self, self.known().means, counts_to_match(self.known()))
+        return Roster.of(self.for_speakers(), self.known().means, counts_to_match(self.known()))
 
     def recognise(self, vectors: ArrayLike) -> np.ndarray:
         """Which of the known speakers each vector is of, or −1 for none of them."""
@@ -478,7 +478,7 @@ class Backend(RawModel):
             raw = VectorTable([raw.keys[row] for row in rows], raw.vectors[rows], raw.name)
         if len(raw):
             self.checked(raw)
-            speakers, roster = assign(known, self.roster, raw, provenance.select(rows))
+            speakers, roster = assign(self, known, self.roster, raw, provenance.select(rows))
             labels = speakers.labels[len(known.keys) :]
             check_drift(raw, self.domain(raw), f"the model {self.name}", labels, known.labels)
             vars(result := self.with_speakers(speakers))["roster"] = roster

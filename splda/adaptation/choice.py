@@ -20,14 +20,12 @@ from splda.base.errors import SpldaError
 from splda.base.linalg import project, rescale_rows, shrink
 from splda.plda.held_out import MOST_EACH, MOST_FITTED, Part, Trials, measure
 from splda.plda.model import Plda, limit_rank
-from splda.plda.scale import Scale
+from splda.plda.scale import PSI_KEPT, Scale
 from splda.plda.statistics import renumber, sample_by_speaker
 
 _SHRINKAGES = (0.0, 0.2, 0.4)
 # The shrinkage to expect where cosine and the source make equally many errors.
 _EVEN = 0.4
-# A partition is chosen for how far apart its speakers are, and so overrates psi.
-_PSI_KEPT = 0.7
 # The held-out EER has to fall by this many standard errors to move the shrinkage by 1, away from
 # that which the two rivals suggest. If that lies this far from `_EVEN`, one is plainly the better.
 _CAUTION, _PLAIN = 2.0, 0.15
@@ -146,5 +144,5 @@ def vectors_for(choice: Choice, problem: Problem, vectors: np.ndarray) -> np.nda
 
 def _discounted(model: Plda) -> Plda:
     """Both covariances are scaled, so that the model still fits the vectors' spread."""
-    psi = _PSI_KEPT * model.psi
+    psi = PSI_KEPT * model.psi
     return Plda(model.mean, model.transform / np.sqrt(np.mean((1 + model.psi) / (1 + psi))), psi)

@@ -51,6 +51,11 @@ class RawModel:
         """From the model's scores to log-likelihood ratios."""
         return self.scale.line
 
+    def for_speakers(self) -> "RawModel":
+        """To weigh speakers of any number of vectors against each other."""
+        plda, scale = self.scale.for_speakers(self.plda)
+        return RawModel(self.preprocessing, plda, name=self.name, measured=scale)
+
     def recentred(self: Model, mean: np.ndarray) -> Model:
         """The back end for raw vectors with this mean. `check` them first."""
         return replace(self, preprocessing=self.preprocessing.recentred(mean, self.plda))

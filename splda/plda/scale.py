@@ -1,6 +1,6 @@
 """The one scale on which splda decides: natural log-likelihood ratios, and a set's prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ GENERIC_TARGET, EVEN_COSINE, NATS = 0.45, 0.25, 23.0
 WIDE = 48
 # Axes with much less psi than this hold mostly channel, and those with much more all count alike.
 _HALF_WEIGHT_PSI = 0.7
+# A partition is chosen for how far apart its speakers are, and so overrates psi.
+PSI_KEPT = 0.7
 
 _ITERATIONS, _LARGEST_LOG_RATIO = 30, 30.0
 
@@ -40,13 +42,24 @@ class Scale:
     @classmethod
     def generic(cls, model: Plda) -> "Scale":
         """The line that takes the scores which the model expects to the generic cosines' ratios."""
-        squares = (model.psi / (1 + model.psi)) ** 2
-        gap = max(float(np.sum(squares / (1 - squares))), 1e-9)
-        nontarget = -float(np.log1p(-squares).sum()) / 2 - gap
-        weights = axis_weights(model.psi)
-        cosine = float(weights @ np.sqrt(squares) / max(weights.sum(), 1e-30))
-        slope = NATS * max(cosine, 1e-3) / gap
+        nontarget, gap = _mean_scores(model.psi, model.psi)
+        slope = NATS * max(_target_cosine(model.psi, 1), 1e-3) / gap
         return cls(Calibration(slope, -NATS * EVEN_COSINE - slope * nontarget))
+
+    def for_speakers(self, model: Plda) -> tuple[Plda, "Scale"]:
+        """The model with the psi that `target` shows, and a line that gives pairs the same ratios.
+
+        A line mends only the scores of single vectors. What more vectors add is set by psi. Where
+        that is too low, as cosine's is, a speaker attracts more strangers the larger they grow.
+        """
+        factors = np.geomspace(0.1, 20, 50)
+        factor = np.interp(self.target, [_target_cosine(model.psi, f) for f in factors], factors)
+        psi = PSI_KEPT * factor * model.psi
+        (nontarget, gap), new = _mean_scores(model.psi, psi), _mean_scores(psi, psi)
+        slope = self.line.scale * gap / new[1]
+        line = Calibration(slope, self.line.offset + self.line.scale * nontarget - slope * new[0])
+        transform = model.transform * np.sqrt((1 + psi) / (1 + model.psi))[:, None]
+        return Plda(model.mean, transform, psi), replace(self, line=line)
 
     def toward(self, other: "Scale", share: float) -> "Scale":
         """This scale, moved part of the way to one of the same model's scores."""
@@ -59,6 +72,20 @@ class Scale:
         )
         target = between(self.target, other.target)
         return Scale(line, target, self.speakers + other.speakers, self.is_adapted)
+
+
+def _mean_scores(psi: np.ndarray, true: np.ndarray) -> tuple[float, float]:
+    """That of non-target pairs, and how much higher that of targets is if psi is really `true`."""
+    share = psi / (1 + psi)
+    pull = share / (1 - share**2)
+    nontarget = -np.log1p(-(share**2)).sum() / 2 - pull @ share
+    return float(nontarget), max(float(pull @ (true / (1 + true))), 1e-9)
+
+
+def _target_cosine(psi: np.ndarray, factor: float) -> float:
+    """In the speaker space of `psi`, if it is really so many times that."""
+    weights = axis_weights(psi)
+    return float(weights @ (factor * psi / (1 + factor * psi)) / max(weights.sum(), 1e-30))
 
 
 def as_rare(cosines: Any, dim: int, other: int) -> Any:

@@ -16,6 +16,7 @@ from splda.adaptation.provenance import Provenance
 from splda.clustering.linkage import average_linkage
 from splda.clustering.similarity import plda_scores
 from splda.formats.kaldi.tables import VectorTable
+from splda.inputs.raw_model import RawModel
 from splda.plda.mismatch import broken
 from splda.plda.scoring import Scorer
 from splda.plda.statistics import renumber, sum_by_label
@@ -37,7 +38,7 @@ def recognise(roster: Roster, vectors: np.ndarray) -> np.ndarray:
 
 
 def assign(
-    known: Speakers, roster: Roster, raw: VectorTable, provenance: Provenance
+    model: RawModel, known: Speakers, roster: Roster, raw: VectorTable, provenance: Provenance
 ) -> tuple[Speakers, Roster]:
     """The speakers with the new vectors and the merges that seem due, and their roster."""
     digests, first = digests_of(raw.vectors), len(known.names)
@@ -49,8 +50,7 @@ def assign(
 
     work, rows = roster.with_room(len(raw)), np.flatnonzero((again < 0) & ~alone)
     if len(rows := rows[np.argsort(digests[rows])]):  # So the input's order changes nothing.
-        model, rng = roster.model, np.random.default_rng(0)
-        prepared = model.preprocessing.apply(raw.vectors[rows])
+        prepared, rng = model.preprocessing.apply(raw.vectors[rows]), np.random.default_rng(0)
         copies = find_originals(model.plda, prepared, provenance.select(rows), True, rng)
         found, sure, alpha = _settle(work, first, original_means(raw.vectors[rows], copies))
         labels[rows], confidence[rows] = found[copies], sure[copies]
@@ -182,7 +182,8 @@ def join(
             odds -= np.log(len(work.counts))
         else:
             gammaln = scipy.special.gammaln
-            odds += gammaln(sizes.sum(axis=1)) - gammaln(sizes).sum(axis=1) - np.log(alpha)
+            prior = gammaln(sizes.sum(axis=1)) - gammaln(sizes).sum(axis=1) - np.log(alpha)
+            odds += prior.clip(max=0)  # However large two speakers are, their voices must agree.
         met: set[int] = set()
         done = len(joins)
         for at in np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > 0)]:

@@ -10,7 +10,8 @@ from splda.plda.calibration import Calibration
 from splda.plda.held_out import Part, Trials, measure
 from splda.plda.metrics import cllr
 from splda.plda.model import Plda
-from splda.plda.scale import EVEN_COSINE, NATS, Scale, target_share
+from splda.plda.scale import EVEN_COSINE, NATS, PSI_KEPT, Scale, target_share
+from splda.plda.scoring import Scorer
 from splda.plda.statistics import sample_by_speaker
 from splda.plda.synthetic import sample_speakers
 
@@ -32,6 +33,19 @@ def test_many_speakers_show_that_a_true_models_scores_need_no_calibration():
     scale = measure([part_of(*draw(250, seed=seed)) for seed in (0, 1)], WRONG)
     assert scale.line.scale == pytest.approx(1, abs=0.15) and abs(scale.line.offset) < 0.4
     assert scale.target == pytest.approx(1 / 3, abs=0.03) and scale.speakers == 500
+
+
+@pytest.mark.parametrize("psi", [0.1, 2.0])
+def test_speakers_get_the_psi_that_the_target_shows_and_pairs_keep_their_ratios(psi):
+    model = Plda(np.zeros(DIM), np.eye(DIM) * np.sqrt((1 + psi) / 1.5), np.full(DIM, psi))
+    scale, (vectors, _) = Scale(Calibration(0.8, -1.0), target=1 / 3), draw(10)
+    fitted, its_scale = scale.for_speakers(model)
+    assert fitted.psi == pytest.approx(PSI_KEPT * TRUTH.psi, rel=0.01)
+    before, after = (
+        each.line.apply(Scorer(plda).pair(vectors, vectors).trials(*np.triu_indices(40, 1)))
+        for plda, each in ((model, scale), (fitted, its_scale))
+    )
+    assert after == pytest.approx(before, abs=0.01)
 
 
 def test_a_few_speakers_move_a_scale_the_less_the_more_it_rests_on():

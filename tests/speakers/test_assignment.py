@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from splda import Backend, SpldaError
+from splda import Backend, SpldaError, b_cubed
 from splda.formats.kaldi.tables import write_vectors
-from splda.speakers.assignment import _newcomer_weight
+from splda.speakers.assignment import _newcomer_weight, join
 from splda.speakers.roster import Roster
 from tests.harness import contents, rand_index, rows, step, warnings_in, write_rows
 from tests.voices import KEYS, KNOWN, VOICES, data_folder, knowing, said_by
@@ -93,6 +93,30 @@ def test_merges_are_proposed_until_they_are_made():
 def test_a_merge_never_undoes_what_the_user_said(edits, changes):
     edited = knowing(SPLIT).edit_speakers(edits)
     assert edited.assign(said_by([0] * 4), merge=True).speakers.changes == changes
+
+
+def test_two_large_speakers_are_not_joined_for_their_size_alone(model):
+    steps = np.linspace(0, 0.5, 200)[:, None]
+    means = VOICES[0] + steps * (VOICES[1] - VOICES[0])
+    line = Roster.of(model, means, np.full(200, 30.0))
+    ratios = line.ratios(np.zeros(200, int), np.arange(200))
+    for ratio, expected in ((5, 1), (-5, 0)):  # The prior of these sizes is over 30 nats.
+        pair = Roster.of(model, means[[0, np.abs(ratios - ratio).argmin()]], np.full(2, 30.0))
+        assert len(join(pair, np.arange(2), 10.0)) == expected
+
+
+def test_speakers_do_not_run_together_over_the_days_where_cosine_is_kept():
+    """As with faces: tight speakers, most of them rare, who differ along a few axes only."""
+    rng = np.random.default_rng(0)
+    who = rng.permutation(np.repeat(np.arange(400), np.minimum(rng.zipf(2, 400), 30)))
+    axes = np.linalg.qr(rng.normal(size=(128, 40)))[0].T
+    vectors = (1.4 * rng.normal(size=(400, 40))[who] + rng.normal(size=(len(who), 40))) @ axes
+    vectors += 0.05 * rng.normal(size=vectors.shape)
+    model = Backend.isotropic(128).adapt(vectors[:500])
+    assert model.plda.is_isotropic
+    for day in np.array_split(vectors[500:], 10):
+        model = model.assign(day, merge=True)
+    assert b_cubed(who, model.speakers.labels) > 0.85
 
 
 def test_the_roster_that_is_handed_on_is_that_of_the_new_speakers(monkeypatch):
