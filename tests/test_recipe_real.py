@@ -88,3 +88,15 @@ def test_overlapping_windows_of_a_meeting_of_four(with_segments, kaldi_reference
         assert len(sizes) >= 4
         if len(sizes) > 12:
             pytest.xfail(f"short turns are left apart, which makes {len(sizes)} clusters")
+
+
+@pytest.mark.parametrize("name", ["anonymised", "voxceleb1-kaldi"])
+def test_a_source_of_thirteen_speakers_is_about_as_good_as_none(name, real_data):
+    pool = np.load(real_data / "pools" / f"{name}.npz")
+    vectors, speakers = pool["vectors"], np.unique(pool["speakers"], return_inverse=True)[1]
+    seen, new = speakers < 13, np.flatnonzero(speakers >= 13)[::2]
+    none, given = (
+        b_cubed(speakers[new], model.adapt(vectors[new]).found.labels)
+        for model in (Backend.isotropic(512), Backend.train(vectors[seen], speakers[seen]))
+    )
+    assert given > none - 0.05

@@ -24,7 +24,7 @@ from splda.settings import Settings
 # A shift of the mean below this share of the variance is left to VB. Vectors that were centred
 # before length normalisation show one, and it says more of who spoke most than of the domain.
 _SMALL_SHIFT = 0.05
-_FEW_HELD_OUT = 10
+_FEW_TRAINED, _FEW_HELD_OUT = 40, 10
 # The vectors that are enough to survey a set.
 SAMPLE = 600
 
@@ -162,12 +162,14 @@ class Problem:
         """A lifted model was partly made from the covariance, and so fits it too well.
 
         In its own domain it is therefore trusted, unless its scale shows that it was trained on a
-        few speakers. In another domain it is trusted half way.
+        few speakers. In another domain it is trusted half way. So is any model of a few speakers,
+        since the total covariance does not show how many speaker axes it lacks.
         """
         is_trusted = self.scale and self.given and not 0 < self.scale.speakers < _FEW_HELD_OUT
         if self.model.is_isotropic or is_trusted:
             return 0.0
-        if self.given and self.shift >= domain.SAME_DOMAIN:
+        is_narrow = self.source and self.source.num_speakers < min(_FEW_TRAINED, self.model.dim)
+        if is_narrow or (self.given and self.shift >= domain.SAME_DOMAIN):
             return domain.BLIND_SHRINKAGE
         return domain.likeliest_shrinkage(self.model, self.moments[1])
 

@@ -145,3 +145,12 @@ def test_a_few_clips_of_very_clear_speakers_are_joined_under_their_own_back_end(
     source, (vectors, truth) = splda.Backend.train(*clips(200, 6)), clips(5, 3)
     assert source.scale.target > 0.8
     assert splda.b_cubed(truth, source.adapt(vectors).found.labels) == 1
+
+
+def test_a_source_of_a_few_speakers_hides_none_of_the_other_speaker_axes():
+    """A wide channel fills the total covariance, which then fits the new vectors as it is."""
+    rng, noise = np.random.default_rng(0), np.geomspace(3, 0.03, DIM)
+    who = np.arange(1600) % 80
+    vectors = noise * (0.8 * rng.normal(size=(80, DIM))[who] + rng.normal(size=(1600, DIM)))
+    source, new = Backend.train(vectors[who < 8], who[who < 8]), who >= 50
+    assert splda.b_cubed(who[new], source.adapt(vectors[new]).found.labels) > 0.9
