@@ -150,7 +150,10 @@ def _watch(
         return np.full(2, np.nan)
     listed = rng.permutation(count)[: min(size, count // 2)]
     sessions = [rng.choice(pool.sessions[pool.speakers == each]) for each in listed]
-    groups = [pool.vectors[pool.sessions == each][:3] for each in sessions]
+    groups = [
+        pool.vectors[(pool.speakers == who) & (pool.sessions == session)][:3]
+        for who, session in zip(listed, sessions, strict=True)
+    ]
     enroll, counts = np.array([each.mean(axis=0) for each in groups]), list(map(len, groups))
     truth = np.full(count, -1)
     truth[listed] = np.arange(len(listed))
