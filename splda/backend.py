@@ -38,7 +38,7 @@ from splda.inputs.labels import Labels, sound_set
 from splda.inputs.raw_model import RawModel
 from splda.inputs.relations import provenance_of
 from splda.parallel import jobs_in
-from splda.plda.mismatch import broken
+from splda.plda.mismatch import Domain, broken
 from splda.plda.model import Plda
 from splda.plda.preprocessing import Preprocessing, estimate_transform
 from splda.plda.statistics import renumber
@@ -434,10 +434,15 @@ class Backend(RawModel):
         return self.speakers
 
     def matches(self, raw: VectorTable, same_mean: bool = True) -> bool:
+        return super().matches(raw, same_mean and self._is_centred)
+
+    @cached_property
+    def _is_centred(self) -> bool:
         """Adaptation does not centre on a few speakers, whose own vectors then lie off its mean."""
-        if same_mean and self.speakers and len(own := self.speakers.sample):
-            same_mean = not self.domain(raw).is_off_centre(own[:: len(own) // 100 + 1])
-        return super().matches(raw, same_mean)
+        if not self.speakers or not len(own := self.speakers.sample):
+            return True
+        domain = Domain.of_model(self.plda, self.preprocessing, own.shape[1])
+        return not domain.is_off_centre(own[:: len(own) // 100 + 1])
 
     def with_speakers(self, speakers: Speakers) -> "Backend":
         """What adaptation `found` holds no longer, and may be of someone who is to be forgotten."""

@@ -17,7 +17,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import process_time
 from timeit import repeat
 from typing import NamedTuple
 
@@ -196,14 +195,14 @@ def _time_one_call(said_by: Callable[[np.ndarray], np.ndarray]) -> None:
     vars(clustering).update(backend_=model, classes_=np.arange(10_000), n_features_in_=192)
     means, call = rescale_rows(model.known().means.copy()), said_by(np.array([7]))
     listed = calls.vectors[:10_000]
-    print_header("one call", "CPU, ms")
+    print_header("one call", "ms")
     for name, function in {
         "NumPy's exact search": lambda: (means @ call[0]).argmax(),
         "predict": lambda: clustering.predict(call),
         "identify": lambda: model.identify(listed, call, false_accepts=_SHARE),
         "assign": lambda: model.assign(call),
     }.items():
-        print_row(name, f"{50 * min(repeat(function, timer=process_time, number=20)):.2f}")
+        print_row(name, f"{50 * min(repeat(function, number=20)):.2f}")
 
 
 if __name__ == "__main__":

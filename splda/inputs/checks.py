@@ -165,7 +165,7 @@ def _expected_length(model: Plda) -> float:
 def _symptom(vectors: np.ndarray, model: Plda, averaged: bool) -> str | None:
     variance, expected = np.trace(covariance_of(model)), _expected_length(model)
     ratios = np.linalg.norm(vectors, axis=1) / expected
-    low, typical, high = np.percentile(ratios, [10, 50, 90])
+    low, typical, high = _quantiles(ratios, 0.1, 0.5, 0.9)
     if not (0.3 if averaged else 0.6) < typical < 1 / 0.6:
         return f"their length is about {typical * expected:.3g}, and it expects {expected:.3g}"
     normalised = abs(expected / np.sqrt(model.dim) - 1) < 0.02
@@ -175,6 +175,12 @@ def _symptom(vectors: np.ndarray, model: Plda, averaged: bool) -> str | None:
     if len(vectors) >= 50 and offset @ offset > variance:
         return "their mean is far from its mean"
     distances = np.mean(((vectors - model.mean) @ model.transform.T) ** 2 / (1 + model.psi), axis=1)
-    if (distance := np.median(distances)) > 25:
+    if (distance := _quantiles(distances, 0.5)[0]) > 25:
         return f"they lie {np.sqrt(distance):.3g} times further from its mean than it expects"
     return None
+
+
+def _quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
+    """NumPy's own takes as long for one value as a search among 10,000 speakers does."""
+    places = np.arange(len(values))
+    return np.interp(np.multiply(shares, places[-1]), places, np.sort(values))

@@ -31,8 +31,9 @@ def broken(vectors: np.ndarray) -> np.ndarray:
     """
     parts = (vectors[rows] for rows in blocks(*vectors.shape))
     squares = np.hstack([row_dots(part, part) for part in parts] or [np.empty(0)])
-    if (is_zero := squares == 0).all():
-        return ~is_zero
+    if not len(squares) or squares.max() / 4**2 <= squares.min():
+        return np.zeros(len(squares), bool)
+    is_zero = squares == 0
     logs = np.log(np.maximum(squares, 1e-300, dtype=np.float64)) / 2
     logs -= np.median(logs[~is_zero])
     limit = max(np.log(4), 10 * np.median(np.abs(logs[~is_zero])))
