@@ -45,7 +45,7 @@ lists=(--utt2uniq="$utt2uniq" --segments="$segments" --utt2group="$utt2group" --
 
 # Read everything once, so that a bad file stops the run now and not after the long stages.
 run_stage 0 log/check_data.log \
-  splda check-data --config="$config" ${source_model:+--from-model} \
+  splda check-data --config="$config" --columns="$columns" ${source_model:+--from-model} \
   --source-spk2utt="$source_spk2utt" --enroll-spk2utt="$enroll_spk2utt" --reference="$reference" \
   "${lists[@]}" --known-labels="$known_labels" --start-labels="$start_labels" \
   "$source" "$adapt" "$enroll" "$test" "$trials"

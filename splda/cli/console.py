@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from splda.base.errors import SpldaError
+from splda.formats.choices import warn_of_unused_choices
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ def run(main: Callable[[list[str]], None]) -> None:
     bytes(1 << 23)
     try:
         main(sys.argv[1:])
+        warn_of_unused_choices()
         # Left to the interpreter's exit, a failure to write would be past our handlers.
         _flush_stdout()
     except SpldaError as error:

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, TypeVar
 
 from splda.base.errors import SpldaError
 from splda.cli.console import program_name, set_verbosity
-from splda.formats.choices import COLUMNS_VARIABLE, join_choices
+from splda.formats.choices import choose
 from splda.formats.claims import check_input
 from splda.formats.kaldi.option_file import parse_option_file
 from splda.formats.streams import NO_COMMANDS_VARIABLE, claim_outputs, input_name
@@ -134,7 +134,7 @@ class _StepParser(argparse.ArgumentParser):
             # In the environment, so that it binds the jobs that this step starts too.
             os.environ[NO_COMMANDS_VARIABLE] = "1"
         if parsed.columns:
-            os.environ[COLUMNS_VARIABLE] = join_choices(parsed.columns)
+            choose(parsed.columns)
         claim_outputs(*(value for name, value in vars(parsed).items() if name.endswith("_out")))
         for name, _, path in (word.partition("=") for word in options):
             if name == "--config":  # It has been read already.

@@ -1,10 +1,13 @@
 """`--columns`, with which the user says what the columns of a list hold."""
 
+import logging
 import os
 import re
 from typing import NamedTuple
 
 from splda.base.errors import SpldaError
+
+logger = logging.getLogger(__name__)
 
 # In the environment, so that it reaches every stage of the recipe and every job.
 COLUMNS_VARIABLE = "SPLDA_COLUMNS"
@@ -24,6 +27,9 @@ class Choice(NamedTuple):
     column: str
 
 
+_unused: list[Choice] = []
+
+
 def parse_choices(text: str) -> list[Choice]:
     """Read `[FILE:]role=column,...`. A file holds for the choices after it, up to the next file."""
     choices, file = [], ""
@@ -38,17 +44,29 @@ def parse_choices(text: str) -> list[Choice]:
     return choices
 
 
-def join_choices(options: list[str]) -> str:
-    """Several options as one, in which each choice keeps its own file."""
-    choices = (choice for text in options for choice in parse_choices(text))
-    return ",".join(f"{file}:{role}={column}" for file, role, column in choices)
+def choose(options: list[str]) -> None:
+    """Put a command's options in force as one, in which each choice keeps its own file."""
+    _unused[:] = [choice for text in options for choice in parse_choices(text)]
+    os.environ[COLUMNS_VARIABLE] = ",".join(map(_as_text, _unused))
 
 
 def choices_for(name: str, roles: tuple[str, ...]) -> list[Choice]:
     """The choices that concern a list of this name."""
-    choices = parse_choices(os.environ.get(COLUMNS_VARIABLE, ""))
-    return [
+    choices = [
         choice
-        for choice in choices
+        for choice in parse_choices(os.environ.get(COLUMNS_VARIABLE, ""))
         if choice.role in roles and (not choice.file or f"/{name}".endswith(f"/{choice.file}"))
     ]
+    _unused[:] = [choice for choice in _unused if choice not in choices]
+    return choices
+
+
+def warn_of_unused_choices() -> None:
+    """Name those of this command's own options that concerned no list."""
+    while _unused:
+        text = _as_text(_unused.pop(0)).removeprefix(":")
+        logger.warning("--columns=%s was ignored: it concerns none of the lists read", text)
+
+
+def _as_text(choice: Choice) -> str:
+    return f"{choice.file}:{choice.role}={choice.column}"

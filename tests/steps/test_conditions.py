@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from splda import SpldaError
-from tests.harness import config, rows, stages, step, warnings_in, write_rows
+from tests.harness import config, rows, run_sh, splda_command, stages, step, warnings_in, write_rows
 
 TITLES = ["num_enroll_segs", "phone_num_match", "gender", "source_type", "data_source"]
 VALUES = [("1", "3"), "YN", ("male", "female"), ("pstn", "voip"), ("cmn2", "cmn2", "vast")]
@@ -130,3 +130,17 @@ def test_the_recipe_gives_the_same_figures_and_its_warnings(task_copy, run_copy,
     assert re.search(f"^adapted: +{first.partition('  actDCF')[0]}", results, re.M)
     assert re.search("^warning: .*'spoof'", results, re.M)
     assert page.index("but read the warning") < page.index("spoof") < page.index('class="tiles"')
+
+
+def test_only_a_choice_of_columns_that_concerns_no_list_is_named(tmp_path):
+    (path := tmp_path / "scores").write_text("real target 2\nreal nontarget -1\n")
+    done = splda_command("compute-metrics", "--columns=start=1,scores:label=2,key:label=3", path)
+    assert done.stdout.startswith(b"EER 0.00%")
+    assert re.findall(r"--columns=(\S+) was ignored", done.stderr) == ["start=1", "key:label=3"]
+
+
+def test_the_recipe_names_a_choice_of_columns_for_a_misspelt_list(small_task, tmp_path):
+    choices = "--columns=trials:label=3,trails:test=2"
+    done = run_sh(f"--data={small_task}", f"--exp={tmp_path}", "--stop-stage=1", choices)
+    assert done.returncode == 0, done.stderr
+    assert re.findall(r"--columns=(\S+) was ignored", done.stderr) == ["trails:test=2"]
