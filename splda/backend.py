@@ -413,10 +413,12 @@ class Backend(RawModel):
         )
         model = replace(model, unadapted=self.unadapted or RawModel(self.preprocessing, self.plda))
         names = NameBook().issue(names, state.responsibilities.shape[1])[1]
-        speakers = Speakers.of(raw, state.labels, names, state.confidence, state.originals)
+        # The speakers' means are most of a large set's memory, so they are made last.
+        found = Adaptation.of(SavedState(state, [], []))
+        speakers = Speakers.of(raw, found.labels, names, state.confidence, state.originals)
         words = (raw.keys, speakers.names) if keyed else ([], [])
         saved = SavedState(state, *words, checksum(speakers.digests.tobytes()))
-        return replace(model, found=Adaptation.of(saved), speakers=speakers)
+        return replace(model, found=replace(found, saved=saved), speakers=speakers)
 
     def named_after(self, old: Speakers, fixed: Sequence[str]) -> "Backend":
         """A back end that was just adapted, with the `old` names, and the `fixed` ones first."""

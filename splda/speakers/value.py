@@ -9,6 +9,7 @@ import numpy as np
 
 from splda.base.errors import SpldaError
 from splda.base.linalg import blocks
+from splda.base.memory import release_freed
 from splda.formats.kaldi.keys import first_few
 from splda.formats.kaldi.tables import VectorTable
 from splda.inputs.labels import as_utt2spk
@@ -132,6 +133,8 @@ class Speakers:
     def _means(
         self, vectors: np.ndarray, labels: np.ndarray, gains: np.ndarray, count: int
     ) -> np.ndarray:
+        if len(labels) * vectors.shape[1] > _AT_ONCE:
+            release_freed()
         means = np.zeros((count, self.means.shape[1]), np.result_type(self.means, vectors.dtype))
         means[: len(self.means)] = self.means
         held = np.append(self.counts, np.zeros(count - len(self.names)))

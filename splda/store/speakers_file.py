@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from splda.base.memory import release_freed
 from splda.formats.archive import Archive, pack_words, read_archive, write_archive
 from splda.formats.kaldi.lists import read_utt2spk, write_spk2utt
 from splda.formats.kaldi.tables import VectorTable
@@ -42,6 +43,8 @@ def write_speakers(folder: Path, speakers: Speakers) -> None:
     arrays = {name: getattr(speakers, name) for name in (*_LAYOUT, "confidence")}
     arrays |= {name: pack_words(lines) for name, lines in words.items()}
     write_archive(folder / SPEAKERS_FILE, _KIND, _VERSION, arrays | {"issued": book.issued})
+    del arrays
+    release_freed()
     # A dict of all the keys would be most of a large set's memory.
     write_list(folder / "utt2spk", zip(keys, map(names.__getitem__, speakers.labels), strict=True))
     write_spk2utt(folder / "spk2utt", _keys_by_speaker(speakers))

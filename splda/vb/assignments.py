@@ -96,10 +96,10 @@ def confidence(responsibilities: Responsibilities) -> np.ndarray:
 
 def likeliest(responsibilities: Responsibilities) -> np.ndarray:
     """Each vector's likeliest speaker, (N,)."""
-    rows = row_of_entries(responsibilities)
-    best = np.flatnonzero(responsibilities.data == confidence(responsibilities)[rows])
-    first = np.flatnonzero(np.diff(rows[best], prepend=-1))
-    return responsibilities.indices[best[first]].astype(np.intp)
+    shares, starts = responsibilities.data, responsibilities.indptr
+    best = np.flatnonzero(shares == confidence(responsibilities).repeat(np.diff(starts)))
+    best = best[best.searchsorted(starts[:-1])]  # The first of each row.
+    return responsibilities.indices[best].astype(np.intp, copy=False)
 
 
 def sample(responsibilities: Responsibilities, rng: np.random.Generator) -> np.ndarray:
