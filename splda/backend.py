@@ -413,7 +413,7 @@ class Backend(RawModel):
         )
         model = replace(model, unadapted=self.unadapted or RawModel(self.preprocessing, self.plda))
         names = NameBook().issue(names, state.responsibilities.shape[1])[1]
-        # The speakers' means are most of a large set's memory, so they are made last.
+        # The speakers' means are a large set's biggest array, so they are made last.
         found = Adaptation.of(SavedState(state, [], []))
         speakers = Speakers.of(raw, found.labels, names, state.confidence, state.originals)
         words = (raw.keys, speakers.names) if keyed else ([], [])

@@ -85,10 +85,6 @@ def from_labels(labels: np.ndarray, speakers: int | None = None) -> Responsibili
     )
 
 
-def row_of_entries(responsibilities: Responsibilities) -> np.ndarray:
-    return np.repeat(np.arange(responsibilities.shape[0]), np.diff(responsibilities.indptr))
-
-
 def confidence(responsibilities: Responsibilities) -> np.ndarray:
     """Each vector's largest responsibility, (N,)."""
     return np.maximum.reduceat(responsibilities.data, responsibilities.indptr[:-1])
